@@ -4,6 +4,8 @@ import { isObject } from '../options.js';
 import { MAX_LINE_BYTES } from './input.js';
 import { isRecordOrRequest } from './records.js';
 
+const OPEN_BRACE = 123;
+const CLOSE_BRACE = 125;
 /** What containerd puts before a line. `P` marks a part that the next line continues. */
 const CRI_PREFIX = /^\S+ (stdout|stderr) ([PF]) /;
 const RECORD_START = /(?=\{"resourceLogs":|\{"Timestamp":\d+,"SeverityText":)/;
@@ -13,8 +15,8 @@ const LOOKS_LIKE_RECORD =
   /(?<!\\)"(?:Attributes"\s*:\s*\{\s*"audit"|resourceLogs"\s*:|sequence"\s*:\s*\{[^{}]*"stream")/;
 
 export interface DocumentHandler {
-  /** Offered each candidate first. Says whether it has dealt with it. */
-  shortCut(text: string, line: number): boolean;
+  /** Offered what lies between a line's outer braces first. Says whether it has dealt with it. */
+  shortCut(bytes: Buffer, start: number, end: number, line: number): boolean;
   document(value: unknown, text: string, line: number): void;
   unreadable(why: string, line: number): void;
 }
@@ -32,16 +34,15 @@ export class DocumentReader {
   }
 
   add(bytes: Buffer, line: number): void {
+    const start = bytes[0] === OPEN_BRACE ? 0 : bytes.indexOf(OPEN_BRACE);
+    const cri = start !== 0 && CRI_PREFIX.exec(bytes.toString('latin1', 0, 128));
+    if (cri)
+      return this.#addPart(cri[1] ?? '', bytes.subarray(cri[0].length), cri[2] === 'F', line);
+    let end = bytes.length;
+    while (end > 0 && bytes[end - 1] !== CLOSE_BRACE) end--;
+    if (start >= 0 && !this.#open && this.#handler.shortCut(bytes, start, end, line)) return;
     const ascii = isAscii(bytes);
     const text = bytes.toString(ascii ? 'latin1' : 'utf8');
-    const cri = text[0] !== '{' && CRI_PREFIX.exec(text);
-    if (cri)
-      return this.#addPart(
-        cri[1] ?? '',
-        bytes.subarray(Buffer.byteLength(cri[0])),
-        cri[2] === 'F',
-        line,
-      );
     if (!ascii && (this.#open || LOOKS_LIKE_RECORD.test(text)) && !isUtf8(bytes)) {
       this.#open = undefined;
       return this.#handler.unreadable('is not UTF-8; export or save the file as UTF-8', line);
@@ -58,7 +59,7 @@ export class DocumentReader {
   }
 
   #addPart(stream: string, part: Buffer, isLast: boolean, line: number): void {
-    const parts = [...(this.#parts.get(stream) ?? []), part];
+    const parts = [...(this.#parts.get(stream) ?? []), Buffer.from(part)];
     if (parts.reduce((bytes, { length }) => bytes + length, 0) > MAX_LINE_BYTES)
       throw tooLong(line);
     if (!isLast) return void this.#parts.set(stream, parts);
@@ -91,7 +92,6 @@ export class DocumentReader {
   /** From the first brace to the last, which leaves out prefixes, brackets and commas. */
   #parse(whole: string, line: number): void {
     const text = whole.slice(whole.indexOf('{'), whole.lastIndexOf('}') + 1);
-    if (this.#handler.shortCut(text, line)) return;
     // A key can be spelt with escapes, too.
     if (!/"audit|\{"log":|\\u00[67]/.test(whole)) return;
     const value = parseJson(text) ?? parseJson(`[${text}]`);

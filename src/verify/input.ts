@@ -1,10 +1,13 @@
-import { createReadStream, readdirSync, realpathSync, statSync } from 'node:fs';
+import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { ByteWriter } from '../io/bytes.js';
 
 /** Above the 20 MiB that a Collector takes in one request. */
 export const MAX_LINE_BYTES = 32 * 1024 * 1024;
+const CHUNK_BYTES = 1024 * 1024;
 const NEWLINE = 10;
 const RETURN = 13;
 
@@ -33,15 +36,16 @@ function isFileOrFolder(path: string): boolean {
   return Boolean(stats?.isFile() || stats?.isDirectory());
 }
 
-/** Calls `onLine` with each line of a file as UTF-8, whatever its compression and line ends. */
+/**
+ * Calls `onLine` with each line of a file as UTF-8, whatever its compression and line ends. The bytes
+ * are valid only during the call.
+ */
 export async function readLines(
   path: string,
   onLine: (line: Buffer, number: number) => void,
 ): Promise<void> {
-  const source =
-    path === '-' ? process.stdin : createReadStream(path, { highWaterMark: 256 * 1024 });
-  let pieces: Buffer[] = [];
-  let heldBytes = 0;
+  const source = path === '-' ? process.stdin : chunksOf(path);
+  const held = new ByteWriter();
   let number = 0;
   let separator: number | undefined;
   for await (const chunk of await asUtf8(source)) {
@@ -51,18 +55,34 @@ export async function readLines(
     let from = 0;
     for (let to; (to = chunk.indexOf(separator ?? NEWLINE, from)) >= 0; from = to + 1) {
       const line = chunk.subarray(from, to);
-      onLine(heldBytes > 0 ? Buffer.concat([...pieces, line]) : line, ++number);
-      if (heldBytes > 0) [pieces, heldBytes] = [[], 0];
+      if (held.length > 0) held.append(line);
+      onLine(held.length > 0 ? held.bytes : line, ++number);
+      held.length = 0;
     }
-    if (from < chunk.length) pieces.push(chunk.subarray(from));
-    heldBytes += chunk.length - from;
-    if (heldBytes > MAX_LINE_BYTES) {
+    held.append(chunk.subarray(from));
+    if (held.length > MAX_LINE_BYTES) {
       throw new Error(
         `line ${number + 1} is longer than 32 MiB. Export one record a line, or split an array with: jq -c '.[]'`,
       );
     }
   }
-  if (heldBytes > 0) onLine(Buffer.concat(pieces), ++number);
+  if (held.length > 0) onLine(held.bytes, ++number);
+}
+
+/** Each chunk overwrites the last, since fresh memory for each would cost as much as the reading. */
+async function* chunksOf(path: string): AsyncGenerator<Buffer> {
+  const file = await open(path);
+  try {
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    for (let length; (length = (await file.read(buffer, 0, CHUNK_BYTES)).bytesRead) > 0;)
+      yield buffer.subarray(0, length);
+  } finally {
+    await file.close();
+  }
+}
+
+async function* copiesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
 }
 
 /** Goes by the first bytes, not by the name. */
@@ -70,7 +90,9 @@ async function asUtf8(source: AsyncIterable<Buffer>): Promise<AsyncIterable<Buff
   const [start, chunks] = await peek(source);
   const magic = start.subarray(0, 4).toString('hex');
   if (magic.startsWith('1f8b'))
-    return asUtf8(pipeline(Readable.from(chunks), createGunzip(), () => {}));
+    return asUtf8(
+      pipeline(Readable.from(copiesOf(chunks), { objectMode: false }), createGunzip(), () => {}),
+    );
   if (/^(?:504b0304|28b52ffd|425a683.|fd377a58)/.test(magic))
     throw new Error('is compressed, but not with gzip. Unpack it first.');
   if (/^(?:fffe0000|0000feff|..000000|000000..)$/.test(magic) && magic !== '00000000') {

@@ -1,5 +1,6 @@
-import { type KeyObject, verify } from 'node:crypto';
+import { hash, type KeyObject, verify } from 'node:crypto';
 import { CHAIN_VERSION, type Content, SignedForm } from '../integrity/signed-form.js';
+import { type Span, spanOf } from '../io/bytes.js';
 import { isObject } from '../options.js';
 import { isContextKey } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
@@ -14,8 +15,8 @@ const form = new SignedForm();
 export type PublicKeys = ReadonlyMap<string, KeyObject>;
 
 export interface Inspected {
-  stream: string;
-  service: string;
+  stream: Span;
+  service: Span;
   sighting: Sighting;
   /** Attributes that the hash does not cover. */
   added: string[];
@@ -40,24 +41,21 @@ export function inspectRecord(record: ExportedRecord, keys: PublicKeys): Inspect
     audit.checkpoint === undefined ? 'record' : checkpointKind(content, audit.checkpoint, keys);
   if (isChained && contradictsItself(record, audit, added)) kind = 'contradictory';
   return {
-    stream,
-    service: String(record.resource['service.name'] ?? null),
+    stream: spanOf(stream),
+    service: spanOf(String(record.resource['service.name'] ?? null)),
     added,
     sighting: {
       number: Number(number),
       millis: Number(record.time.slice(0, -6)),
-      auditId: typeof audit.auditId === 'string' ? audit.auditId : '',
-      hash: form.hashOf(content),
-      previousHash:
-        previousHash === undefined
-          ? undefined
-          : typeof previousHash === 'string'
-            ? previousHash
-            : '',
+      auditId: spanIfText(audit.auditId),
+      digest: hash('sha256', form.bytesOf(content), 'binary'),
+      previousHash: previousHash === undefined ? undefined : spanIfText(previousHash),
       kind,
     },
   };
 }
+
+const spanIfText = (value: unknown): Span => spanOf(typeof value === 'string' ? value : '');
 
 export function coveredContent(record: ExportedRecord, added: readonly string[]): Content {
   if (added.length === 0) return record;

@@ -1,3 +1,4 @@
+import { holds, type Span, spanOf, textOf } from '../io/bytes.js';
 import { isObject } from '../options.js';
 import { DocumentReader } from './documents.js';
 import { type Finding, Findings } from './findings.js';
@@ -9,6 +10,13 @@ import { type Inspected, inspectRecord, type PublicKeys } from './sighting.js';
 import { StreamCheck, type StreamSummary } from './stream-check.js';
 
 const MAX_LISTED_ATTRIBUTES = 100;
+
+interface Stream {
+  id: Span;
+  service: string;
+  /** Its indexes in the ledger. */
+  rows: number[];
+}
 
 export interface Verdict {
   verified: boolean;
@@ -30,8 +38,9 @@ export class Verifier {
   readonly #keys: PublicKeys;
   readonly #shortCut = new ShortCut();
   readonly #ledger = new Ledger();
-  readonly #streams = new Map<string, { service: string; rows: number[] }>();
+  readonly #streams = new Map<string, Stream>();
   readonly #notCovered = new Set<string>();
+  #lastStream: Stream | undefined;
 
   constructor(keys: PublicKeys) {
     this.#keys = keys;
@@ -43,8 +52,8 @@ export class Verifier {
       this.findings.add({ type: 'unreadable', message: `the line ${why}`, file, line });
     const reader = new DocumentReader({
       unreadable,
-      shortCut: (text, line) => {
-        const records = this.#shortCut.read(text);
+      shortCut: (bytes, start, end, line) => {
+        const records = this.#shortCut.read(bytes, start, end);
         for (const record of records ?? []) {
           if ('sighting' in record) this.#enter(record);
           else this.#add(record, file, line);
@@ -108,15 +117,22 @@ export class Verifier {
 
   #enter({ stream, service, sighting, added }: Inspected): void {
     this.recordsRead++;
-    let known = this.#streams.get(stream);
-    // Copied, since a slice of a line would keep the whole line in memory.
-    if (!known)
-      this.#streams.set(
-        structuredClone(stream),
-        (known = { service: structuredClone(service), rows: [] }),
-      );
-    known.rows.push(this.#ledger.add(sighting));
+    this.#streamOf(stream, service).rows.push(this.#ledger.add(sighting));
     for (const name of added)
       if (this.#notCovered.size < MAX_LISTED_ATTRIBUTES) this.#notCovered.add(name);
+  }
+
+  #streamOf(id: Span, service: Span): Stream {
+    const last = this.#lastStream;
+    if (last?.id.end === id.end - id.start && holds(id.view, id.start, id.end, last.id))
+      return last;
+    const name = textOf(id);
+    const stream = this.#streams.get(name) ?? {
+      id: spanOf(name),
+      service: textOf(service),
+      rows: [],
+    };
+    this.#streams.set(name, stream);
+    return (this.#lastStream = stream);
   }
 }

@@ -1,0 +1,78 @@
+// Finds the end of a JSON scalar in UTF-8 bytes, without decoding it. Only the spelling that
+// `JSON.stringify` would give passes, so the bytes can be copied into other JSON as they stand.
+
+export const NO_MATCH = -1;
+
+const QUOTE = 34;
+const BACKSLASH = 92;
+const DOT = 46;
+const ZERO = 48;
+const SHORT_ESCAPES = new Set(Buffer.from('"\\bfnrt'));
+/** A number with so few digits, and no zero to spare, is written just as it was read. */
+const EXACT_DIGITS = 15;
+
+const isDigit = (byte: number): boolean => byte >= ZERO && byte <= ZERO + 9;
+/** One of `.`, `e`, `+` and `-`. */
+const isNumberMark = (byte: number): boolean =>
+  byte === DOT || byte === 101 || byte === 43 || byte === 45;
+
+/** The first quote, backslash or control character, or else `end`. */
+export function endOfPlainText(view: DataView, start: number, end: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    // Taking 1 from a zero byte, or 32 from a control character, sets its top bit.
+    const borrows =
+      ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101) | (word - 0x20202020);
+    const marks = borrows & ~word & 0x80808080;
+    if (marks !== 0) return at + 3 - (Math.clz32(marks & ~(marks - 1)) >> 3);
+  }
+  for (
+    let byte;
+    at < end && (byte = view.getUint8(at)) >= 32 && byte !== QUOTE && byte !== BACKSLASH;
+  )
+    at++;
+  return at;
+}
+
+/** The closing quote of the string whose text begins at `start`. A `\u` escape does not pass. */
+export function endOfText(view: DataView, start: number, end: number): number {
+  for (let at = start; (at = endOfPlainText(view, at, end)) < end; at += 2) {
+    const byte = view.getUint8(at);
+    if (byte === QUOTE) return at;
+    if (byte !== BACKSLASH || at + 1 === end || !SHORT_ESCAPES.has(view.getUint8(at + 1))) break;
+  }
+  return NO_MATCH;
+}
+
+function skipDigits(view: DataView, start: number, end: number): number {
+  let at = start;
+  while (at < end && isDigit(view.getUint8(at))) at++;
+  return at;
+}
+
+/** The end of a whole number above zero, of any size. */
+export function endOfDigits(view: DataView, start: number, end: number): number {
+  const at = skipDigits(view, start, end);
+  return at > start && view.getUint8(start) !== ZERO ? at : NO_MATCH;
+}
+
+export function endOfNumber(view: DataView, start: number, end: number): number {
+  let at = endOfDigits(view, start, end);
+  if (at !== NO_MATCH && at < end && view.getUint8(at) === DOT) {
+    at = skipDigits(view, at + 1, end);
+    if (view.getUint8(at - 1) <= ZERO) at = NO_MATCH;
+  }
+  const isShort = at !== NO_MATCH && at - start <= EXACT_DIGITS && at < end;
+  return isShort && !isNumberMark(view.getUint8(at)) ? at : endOfAnyNumber(view, start, end);
+}
+
+function endOfAnyNumber(view: DataView, start: number, end: number): number {
+  let text = '';
+  for (let at = start; at < end && text.length < 32; at++) {
+    const byte = view.getUint8(at);
+    if (!isDigit(byte) && !isNumberMark(byte)) break;
+    text += String.fromCharCode(byte);
+  }
+  return String(Number(text)) === text ? start + text.length : NO_MATCH;
+}
