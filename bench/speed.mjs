@@ -11,7 +11,7 @@ import {
 } from './support/measure.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const COUNT = 60_000;
+const COUNT = 100_000;
 const counter = await startCounter();
 const { url } = counter;
 
@@ -71,8 +71,8 @@ const GROUPS = {
     large: logging({ subject: 'ours', size: 10, count: COUNT / 5 }),
   },
   commit: {
-    commit: committing('ours', 30_000),
-    commitAlone: committing('ours', 30_000, { outage: true }),
+    commit: committing('ours', COUNT),
+    commitAlone: committing('ours', COUNT, { outage: true }),
     eachSynced: committing('baseline', 3000),
   },
   http: {

@@ -37,9 +37,10 @@ export class AppendFile {
 
   /** Returns the bytes written. If it throws, the file may end with a part of `data`. */
   append(data: string | Buffer): number {
-    const length = Buffer.byteLength(data);
-    let written = writeSync(this.fd, data as string);
-    while (written < length) written += writeSync(this.fd, Buffer.from(data), written);
+    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    const { length } = bytes;
+    for (let written = 0; written < length;)
+      written += writeSync(this.fd, bytes, written, length - written);
     this.#dirty = true;
     this.#timer ??= setTimeout(() => {
       this.#timer = undefined;

@@ -67,15 +67,9 @@ export function copyBytes(
 /** A buffer that grows. Lower `length` to take back what was written. */
 export class ByteWriter {
   length = 0;
-  #buffer: Buffer;
-  #view: DataView;
-  #capacity = 0;
-
-  constructor(capacity = 16 * 1024) {
-    this.#buffer = Buffer.allocUnsafeSlow(capacity);
-    this.#view = viewOf(this.#buffer);
-    this.#capacity = capacity;
-  }
+  #capacity = 16 * 1024;
+  #buffer: Buffer = Buffer.allocUnsafeSlow(this.#capacity);
+  #view = viewOf(this.#buffer);
 
   /** Valid until the next write, as is `view`. */
   get bytes(): Buffer {
@@ -86,27 +80,32 @@ export class ByteWriter {
     return this.#view;
   }
 
+  byte(byte: number): void {
+    this.roomFor(1).setUint8(this.length++, byte);
+  }
+
   span({ view, start, end }: Span): void {
     this.copy(view, start, end);
   }
 
   copy(source: DataView, start: number, end: number): void {
-    copyBytes(source, start, this.#roomFor(end - start), this.length, end - start);
+    copyBytes(source, start, this.roomFor(end - start), this.length, end - start);
     this.length += end - start;
   }
 
   /** For long runs, of any bytes. */
   append(bytes: Buffer): void {
-    this.#roomFor(bytes.length);
+    this.roomFor(bytes.length);
     this.length += bytes.copy(this.#buffer, this.length);
   }
 
   text(text: string): void {
-    this.#roomFor(3 * text.length);
+    this.roomFor(3 * text.length);
     this.length += this.#buffer.write(text, this.length);
   }
 
-  #roomFor(bytes: number): DataView {
+  /** For a caller that writes past `length` itself, and then raises it. */
+  roomFor(bytes: number): DataView {
     if (this.length + bytes > this.#capacity) this.#grow(2 * (this.length + bytes));
     return this.#view;
   }

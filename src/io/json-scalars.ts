@@ -45,7 +45,7 @@ export function endOfText(view: DataView, start: number, end: number): number {
   return NO_MATCH;
 }
 
-function skipDigits(view: DataView, start: number, end: number): number {
+export function skipDigits(view: DataView, start: number, end: number): number {
   let at = start;
   while (at < end && isDigit(view.getUint8(at))) at++;
   return at;

@@ -2,7 +2,7 @@ import { CUT, cutText, jsonBytes, windowOf, withoutLastWord } from './fit-text.j
 import { itemGuard, memberGuard, standIn } from './guards.js';
 import type { Guard, Policy } from './policy.js';
 import { RENAMED_PREFIX, type ReservedNames } from './reserved-names.js';
-import { mayHoldShapedSecret } from './secret-text.js';
+import { isPlainText } from './secret-text.js';
 import { read, simplify, UNREADABLE } from './simplify.js';
 import type { Fields, Value } from './types.js';
 
@@ -23,9 +23,6 @@ const NOT_A_FIELD = -1;
 const ITEM = '';
 /** Levels that are kept as JSON text below `maxDepth`. */
 const FOLDED_DEPTH = 20;
-
-/** Most text is ASCII with nothing to escape, and no `:` or `=` to put a secret behind a name. */
-const NEEDS_CARE = /[^ !#-9;<>-[\]-~]/;
 
 /**
  * One pass over a caller's values that copies, normalises, masks and bounds them. Each step spends
@@ -52,7 +49,7 @@ export class Capture {
   /** Well-formed text of at most `most` bytes, masked before it is cut. */
   text(input: string, most: number, masks = this.#hides): string {
     const room = Math.max(CUT.length, Math.min(most, this.bytes - SCALAR_BYTES));
-    if (input.length <= room && !NEEDS_CARE.test(input) && !mayHoldShapedSecret(input)) {
+    if (input.length <= room && isPlainText(input)) {
       this.bytes -= SCALAR_BYTES + input.length;
       return input;
     }
@@ -200,6 +197,8 @@ export class Capture {
     const areFields = prefixBytes !== NOT_A_FIELD;
     let folded: Fields | undefined;
     let foldedBytes = 0;
+    // Keys are unique, until one is changed or they go into a map that has some already.
+    let mayRepeat = depth === 0;
     this.bytes -= MARK_BYTES;
     for (let index = 0; index < keys.length; index++) {
       const original = keys[index] as string;
@@ -236,7 +235,8 @@ export class Capture {
       if (isField) this.fields = Math.min(this.fields + 1, fieldsBefore - 1);
       const name =
         mayClash && reserved?.clashes(key.name, value) ? RENAMED_PREFIX + key.name : key.name;
-      if (areFields && (!isField || Object.hasOwn(copy, name))) {
+      mayRepeat ||= name !== original;
+      if (areFields && (!isField || (mayRepeat && Object.hasOwn(copy, name)))) {
         this.#put((folded ??= {}), key.name, value);
         foldedBytes += before - this.bytes;
       } else if (areFields) copy[name] = value;

@@ -5,8 +5,10 @@ import type { AuditNode, AuditRecord } from './types.js';
 /** The Collector's probabilistic sampler keeps a record only for exactly this integer. */
 const SAMPLING_PRIORITY = 100;
 
+export const BODY_AFTER_ACTION = ' (sampling immunity token: ';
+
 export function bodyOf({ action, auditId }: AuditNode): string {
-  return `${action} (sampling immunity token: ${auditId})`;
+  return `${action}${BODY_AFTER_ACTION}${auditId})`;
 }
 
 /** The attributes that every record starts with. */

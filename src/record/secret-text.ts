@@ -36,8 +36,16 @@ const EMBEDDED_HINT = /valid JSON|(?:PASSWORD|IDENTIFIED BY) '|<\/|@(?:tcp|unix)
 
 const ANY_HINT = new RegExp(`${SHAPE_HINT.source}|${EMBEDDED_HINT.source}`);
 
-/** A quick test. If it is false, only a `:` or an `=` can give a secret away. */
-export function mayHoldShapedSecret(text: string): boolean {
+/** Anything that JSON escapes or that is not ASCII, or a `:` or `=` to put a secret behind a name. */
+const NEEDS_CARE = new RegExp(String.raw`[^ !#-9;<>-[\]-~]|${ANY_HINT.source}`);
+
+/** A quick test for most text: whether `maskText` and JSON both leave it as it is, a byte a character. */
+export function isPlainText(text: string): boolean {
+  return !NEEDS_CARE.test(text);
+}
+
+/** If this is false, only a `:` or an `=` can give a secret away. */
+function mayHoldShapedSecret(text: string): boolean {
   return text.length > 10 ? ANY_HINT.test(text) : text.startsWith('--');
 }
 

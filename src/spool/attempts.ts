@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AuditError, type Report } from '../errors.js';
-import type { AuditRecord } from '../record/types.js';
 import type { Backlog } from './backlog.js';
 import type { Pending } from './batch.js';
 import { Refusals } from './refusals.js';
@@ -22,7 +21,7 @@ export class Attempts {
   readonly #backlog: Backlog;
   readonly #sender: Sender;
   readonly #report: Report;
-  #lastAccepted: AuditRecord | undefined;
+  #lastAccepted: Pending | undefined;
   #notBefore = 0;
 
   constructor(backlog: Backlog, sender: Sender, report: Report) {
@@ -31,9 +30,13 @@ export class Attempts {
     this.#report = report;
   }
 
-  /** Returns the refusal, if there is one. */
-  async send(records: Pending[]): Promise<Refusal | undefined> {
-    const answer = await this.#request(records.map(({ record }) => record));
+  get bodyBuffer(): Sender['bodyBuffer'] {
+    return this.#sender.bodyBuffer;
+  }
+
+  /** Returns the refusal, if there is one. `body` is the same records, already encoded. */
+  async send(records: Pending[], body?: Buffer): Promise<Refusal | undefined> {
+    const answer = await this.#request(records, body);
     if (!answer) return undefined;
     if (!answer.accepted) {
       if (answer.finalStatus !== undefined) this.refusals.noteRefused(records);
@@ -70,10 +73,10 @@ export class Attempts {
     return true;
   }
 
-  async #request(records: AuditRecord[]): Promise<Answer | undefined> {
+  async #request(records: Pending[], body?: Buffer): Promise<Answer | undefined> {
     const wait = this.#notBefore - performance.now();
     if (wait > 0) await sleep(wait, undefined, { ref: false });
-    const answer = this.stopped ? undefined : await this.#sender.send(records);
+    const answer = this.stopped ? undefined : await this.#sender.send(records, body);
     if (!answer || this.stopped) return undefined;
     this.lastError = answer.accepted ? undefined : answer.error;
     if (answer.accepted) {

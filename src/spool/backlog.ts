@@ -1,4 +1,5 @@
 import { AuditError, type Report } from '../errors.js';
+import type { ByteWriter } from '../io/bytes.js';
 import { Batch, type Pending } from './batch.js';
 import { prepareDirectory } from './directory.js';
 import { createdAtOf, FREE, SET_ASIDE } from './file-names.js';
@@ -90,8 +91,8 @@ export class Backlog {
   }
 
   /** The oldest unread records, as many as fit one request. */
-  read(): Pending[] {
-    const batch = new Batch();
+  read(bodyBuffer: ByteWriter | undefined): Batch {
+    const batch = new Batch(bodyBuffer);
     let hasRoom = true;
     for (const segment of this.#segments) {
       if (!hasRoom) break;
@@ -100,7 +101,7 @@ export class Backlog {
     }
     // Segments that held only damage, or nothing new, are done without any request.
     if (batch.records.length === 0) this.#sweep();
-    return batch.records;
+    return batch;
   }
 
   /** One of the newest unread records. Unless it is accepted, it is read again in its turn. */
@@ -118,11 +119,9 @@ export class Backlog {
   }
 
   accept(records: readonly Pending[]): void {
-    const segments = new Set<Segment>();
-    for (const pending of records) {
-      pending.segment.settle(pending);
-      segments.add(pending.segment);
-    }
+    const segments = new Set(records.map(({ segment }) => segment));
+    for (const segment of segments)
+      segment.settle(records.filter((pending) => pending.segment === segment));
     this.#sweep();
     for (const segment of segments) {
       if (!this.has(segment) || !this.check(segment)) continue;

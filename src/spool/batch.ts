@@ -1,47 +1,93 @@
 import type { Resource } from '@opentelemetry/resources';
+import type { ByteWriter } from '../io/bytes.js';
 import { jsonBytes } from '../record/fit-text.js';
 import type { AuditRecord } from '../record/types.js';
+import { OtlpRequest } from './otlp-request.js';
 import type { Segment } from './segment.js';
 
 /** Under 512 KiB, which leaves room on the way to Kafka's 1,000,000 bytes. */
 const MAX_BATCH_BYTES = 500 * 1024;
 /**
- * Encoding a batch blocks the event loop for about twice as long as reading it. So on a slow machine,
- * or while the code is still cold, batches are smaller.
+ * Reading a batch blocks the event loop, and an exporter that encodes it takes twice as long again. So
+ * on a slow machine, or while the code is still cold, batches are smaller.
  */
-const MAX_READ_MILLIS = 5;
+const MAX_PARSE_MILLIS = 5;
+const MAX_ENCODE_MILLIS = 8;
 const UNTIMED_RECORDS = 32;
 /** The most that OTLP/JSON adds to plain JSON: for one value, and for a record's envelope. */
 const VALUE_BYTES = 33;
 const RECORD_BYTES = 220;
 
 /** A record that was read from the spool and is not yet accepted. */
-export interface Pending {
-  readonly record: AuditRecord;
+export class Pending {
   readonly segment: Segment;
   offset: number;
+  /** As OTLP/JSON, or a little more. */
   readonly bytes: number;
+  #record: AuditRecord | (() => AuditRecord);
+
+  /** Most records are accepted without ever being parsed, so `record` may be the way to get one. */
+  constructor(
+    segment: Segment,
+    offset: number,
+    bytes: number,
+    record: AuditRecord | (() => AuditRecord),
+  ) {
+    this.segment = segment;
+    this.offset = offset;
+    this.bytes = bytes;
+    this.#record = record;
+  }
+
+  get record(): AuditRecord {
+    return typeof this.#record === 'function' ? (this.#record = this.#record()) : this.#record;
+  }
 }
 
-/** The records for one request. A record larger than a batch goes alone. */
+/**
+ * The records for one request. A record larger than a batch goes alone. Either all are encoded as
+ * they are read, or all are parsed and left to the exporter.
+ */
 export class Batch {
   readonly records: Pending[] = [];
-  readonly #readUntil = performance.now() + MAX_READ_MILLIS;
+  readonly #startedAt = performance.now();
+  #request: OtlpRequest | undefined;
   #bytes = 0;
   #resource: Resource | undefined;
 
-  /** Says whether so many more bytes fit, and counts them if they do. */
+  /** Records are encoded into `bodyBuffer`, if there is one. */
+  constructor(bodyBuffer: ByteWriter | undefined) {
+    this.#request = bodyBuffer && new OtlpRequest(bodyBuffer, MAX_BATCH_BYTES);
+  }
+
+  /** Adds a line to the body. Returns the bytes that it takes there, or 0 if it was not added. */
+  encode(line: Buffer, resource: Resource): number {
+    return this.#request && !this.#isLate() ? this.#request.add(line, resource) : 0;
+  }
+
+  /** Says whether parsed records of so many bytes fit, and counts them if they do. */
   reserve(bytes: number, resource: Resource): boolean {
+    if (this.#request && this.records.length > 0) return false;
+    this.#request = undefined;
     let total = this.#bytes + bytes;
     if (resource !== this.#resource) {
       total +=
         Buffer.byteLength(JSON.stringify(resource.attributes)) + wireBytes(resource.attributes);
     }
-    if (total > MAX_BATCH_BYTES && this.records.length > 0) return false;
-    if (this.records.length >= UNTIMED_RECORDS && performance.now() > this.#readUntil) return false;
+    if ((total > MAX_BATCH_BYTES && this.records.length > 0) || this.#isLate()) return false;
     this.#bytes = total;
     this.#resource = resource;
     return true;
+  }
+
+  /** The body, if the records were encoded. To be called once, when all are read. */
+  finish(): Buffer | undefined {
+    return this.#request?.finish();
+  }
+
+  #isLate(): boolean {
+    const most = this.#request ? MAX_ENCODE_MILLIS : MAX_PARSE_MILLIS;
+    return this.records.length >= UNTIMED_RECORDS && performance.now() - this.#startedAt > most;
   }
 }
 

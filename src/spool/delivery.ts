@@ -72,10 +72,11 @@ export class Delivery {
         if (await this.#tryNewest()) continue;
         break;
       }
-      const batch = this.#backlog.read();
-      if (batch.length === 0) break;
-      await new Promise(setImmediate); // Reading and encoding a batch each get a turn of their own.
-      await this.#sendBatch(batch);
+      const batch = this.#backlog.read(this.#attempts.bodyBuffer);
+      if (batch.records.length === 0) break;
+      const body = batch.finish();
+      if (!body) await new Promise(setImmediate); // Reading and encoding each get a turn of their own.
+      await this.#sendBatch(batch.records, body);
       const isTrickle = this.#urgency === 0 && this.#backlog.backlogBytes < WORTHWHILE_BYTES;
       await (isTrickle ? this.#mainPause.wait(LINGER_MILLIS) : new Promise(setImmediate));
     }
@@ -84,10 +85,10 @@ export class Delivery {
   }
 
   /** Returns when each record is accepted or isolated. */
-  async #sendBatch(batch: Pending[]): Promise<void> {
+  async #sendBatch(batch: Pending[], body: Buffer | undefined): Promise<void> {
     const parts = [batch];
     for (let refusals = 0, part; !this.#attempts.stopped && (part = parts.shift());) {
-      const refusal = await this.#attempts.send(part);
+      const refusal = await this.#attempts.send(part, part === batch ? body : undefined);
       if (!refusal) {
         this.#succeeded();
         continue;

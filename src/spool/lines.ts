@@ -1,6 +1,7 @@
 import type { Attributes, HrTime, SpanContext } from '@opentelemetry/api';
 import { type Resource, resourceFromAttributes } from '@opentelemetry/resources';
 import { firstObjectIn, parseJson } from '../io/json-text.js';
+import { JsonWriter } from '../io/json-writer.js';
 import { isObject } from '../options.js';
 import { bodyOf } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
@@ -38,7 +39,11 @@ export function headerLines({ attributes, schemaUrl }: Resource): string {
   return `${LINE_START}${JSON.stringify(header)}\n`.repeat(2);
 }
 
-export function recordLine(record: AuditRecord): string {
+/**
+ * Valid only until `json` is used again. otlp-request.ts reads the members in this order, and is slow
+ * for any other.
+ */
+export function recordLine(record: AuditRecord, json = new JsonWriter()): Buffer {
   const { hrTime, hrTimeObserved, spanContext: span, body, eventName, severityNumber } = record;
   const stored: StoredRecord = {
     time: hrTime,
@@ -49,7 +54,7 @@ export function recordLine(record: AuditRecord): string {
     unstamped: 'unstamped' in record ? { body, eventName, severityNumber } : undefined,
     attributes: record.attributes,
   };
-  return `${LINE_START}${JSON.stringify(stored)}\n`;
+  return json.encode(stored, LINE_START, '\n');
 }
 
 export function recordOf(stored: StoredRecord, resource: Resource): AuditRecord {

@@ -4,7 +4,8 @@ import type { Resource } from '@opentelemetry/resources';
 import { AuditError, type Report } from '../errors.js';
 import { piecesOf } from '../io/open-file.js';
 import { millisOf } from '../record/time.js';
-import { type Batch, type Pending, wireBytesBeyondLine } from './batch.js';
+import type { AuditRecord } from '../record/types.js';
+import { type Batch, Pending, wireBytesBeyondLine } from './batch.js';
 import { createdAtOf, damagedName, newSegmentId } from './file-names.js';
 import { parseLine, recordOf, resourceOf, type StoredRecord } from './lines.js';
 import { type Line, lineBefore, linesOf, readCursor, readHeader, writeCursor } from './reading.js';
@@ -22,8 +23,11 @@ export class Segment {
   #tornAt: number | undefined;
   #unreadSince: number;
   #savedCursor = 0;
-  /** Read and not yet accepted, in the file's order. */
-  readonly #pending = new Set<Pending>();
+  /**
+   * Read and not yet accepted, in the file's order. Not a Set: one that is kept and keeps changing
+   * holds on to former members until a full garbage collection.
+   */
+  #pending: Pending[] = [];
   /** The offsets of records past `#readOffset` that were accepted out of turn. */
   readonly #acceptedEarly = new Set<number>();
   /** Where the last record that was read out of turn starts, and the file's size at the time. */
@@ -46,7 +50,7 @@ export class Segment {
 
   /** Everything before this offset was accepted or set aside. */
   get cursor(): number {
-    return this.#pending.values().next().value?.offset ?? this.#readOffset;
+    return this.#pending[0]?.offset ?? this.#readOffset;
   }
 
   get backlogBytes(): number {
@@ -63,11 +67,11 @@ export class Segment {
 
   /** When the oldest record that is not yet accepted was written, or a little earlier. */
   get oldestMillis(): number {
-    const first = this.#pending.values().next().value;
+    const first = this.#pending[0];
     return first ? millisOf(first.record.hrTimeObserved) : this.#unreadSince;
   }
 
-  append(line: string): void {
+  append(line: Buffer): void {
     if (this.#readOffset === this.file.size) this.#unreadSince = Date.now();
     this.file.append(line);
   }
@@ -75,30 +79,48 @@ export class Segment {
   /** Adds unread records to the batch. Returns false once the batch is full. */
   readInto(batch: Batch): boolean {
     const resource = this.#resource ?? this.#open();
+    const before = batch.records.length;
+    let hasRoom = true;
     for (const line of linesOf(this.file.fd, this.#readOffset, this.file.size)) {
       if (!line.terminated && !this.isFinal) {
         this.#tornAt = this.file.size;
         break;
       }
-      if (this.#acceptedEarly.delete(line.start)) {
-        this.#readOffset = line.end;
-        continue;
-      }
-      const parsed = parseLine(line.bytes.toString());
-      const records = parsed.records.map((stored) => recordOf(this.#shareScope(stored), resource));
-      let bytes = line.bytes.length;
-      for (const record of records) bytes += wireBytesBeyondLine(record);
-      if (!batch.reserve(bytes, resource)) return false;
-      this.#readOffset = line.end;
-      for (const record of records) {
-        const pending = { record, segment: this, offset: line.start, bytes };
-        this.#pending.add(pending);
-        batch.records.push(pending);
-        this.#unreadSince = millisOf(record.hrTimeObserved);
-      }
-      if (parsed.damaged) this.#keepDamaged(line);
+      if (this.#acceptedEarly.delete(line.start)) this.#readOffset = line.end;
+      else if (!(hasRoom = this.#readLine(line, resource, batch))) break;
     }
+    const last = batch.records.length > before && batch.records.at(-1);
+    if (last) this.#unreadSince = millisOf(last.record.hrTimeObserved);
+    return hasRoom;
+  }
+
+  /** Says whether the batch had room for it. */
+  #readLine(line: Line, resource: Resource, batch: Batch): boolean {
+    const add = (bytes: number, record: AuditRecord | (() => AuditRecord)): void => {
+      const pending = new Pending(this, line.start, bytes, record);
+      this.#pending.push(pending);
+      batch.records.push(pending);
+    };
+    const encodedBytes = batch.encode(line.bytes, resource);
+    if (encodedBytes > 0) {
+      this.#readOffset = line.end;
+      add(encodedBytes, this.#parser(line.bytes, resource));
+      return true;
+    }
+    const parsed = parseLine(line.bytes.toString());
+    const records = parsed.records.map((stored) => recordOf(this.#shareScope(stored), resource));
+    let bytes = line.bytes.length;
+    for (const record of records) bytes += wireBytesBeyondLine(record);
+    if (records.length > 0 && !batch.reserve(bytes, resource)) return false;
+    this.#readOffset = line.end;
+    for (const record of records) add(bytes, record);
+    if (parsed.damaged) this.#keepDamaged(line);
     return true;
+  }
+
+  /** For a line that is known to be one sound record. */
+  #parser(line: Buffer, resource: Resource): () => AuditRecord {
+    return () => recordOf(this.#shareScope(JSON.parse(line.toString())), resource);
   }
 
   /** The last unread record, or on each further call the one before, until the file grows. */
@@ -113,18 +135,15 @@ export class Segment {
       this.#outOfTurn = { start: (end = line.start), size };
       const { records, damaged } = parseLine(line.bytes.toString());
       if (!records[0] || damaged || this.#acceptedEarly.has(line.start)) continue;
-      return {
-        record: recordOf(records[0], resource),
-        segment: this,
-        offset: line.start,
-        bytes: line.bytes.length,
-      };
+      return new Pending(this, line.start, line.bytes.length, recordOf(records[0], resource));
     }
     return undefined;
   }
 
-  settle(pending: Pending): void {
-    if (!this.#pending.delete(pending)) this.#acceptedEarly.add(pending.offset);
+  settle(records: readonly Pending[]): void {
+    const settled = new Set(records);
+    this.#pending = this.#pending.filter((pending) => !settled.delete(pending));
+    for (const { offset } of settled) this.#acceptedEarly.add(offset);
   }
 
   saveCursor(): void {

@@ -2,9 +2,10 @@ import { context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api';
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import type { LogRecordExporter, ReadableLogRecord } from '@opentelemetry/sdk-logs';
 import { AuditError, codeOf, type Report } from '../errors.js';
+import { ByteWriter } from '../io/bytes.js';
 import { invalidOption } from '../options.js';
-import type { AuditRecord } from '../record/types.js';
-import { exportOnce, type Observed } from './stock-exporter.js';
+import type { Pending } from './batch.js';
+import { exportOnce, type Observed, takesJsonBody } from './stock-exporter.js';
 
 /** The key that `suppressTracing` of `@opentelemetry/core` sets. Instrumentations obey it. */
 const UNTRACED = ROOT_CONTEXT.setValue(
@@ -14,7 +15,6 @@ const UNTRACED = ROOT_CONTEXT.setValue(
 
 /** For an exporter that never calls back. */
 const ANSWER_MILLIS = 60_000;
-const CONNECT_MILLIS = 3_000;
 const SHUTDOWN_MILLIS = 250;
 
 /** HTTP statuses, then gRPC codes, that OTLP retries. */
@@ -44,17 +44,24 @@ export function defaultExporter(): LogRecordExporter {
 export class Sender {
   readonly #exporter: LogRecordExporter;
   readonly #inFlight = new Set<Observed>();
+  /** Used again and again, since fresh memory for each body brings on full garbage collections. */
+  #bodyBuffer: ByteWriter | undefined;
 
   constructor(exporter: LogRecordExporter) {
     this.#exporter = exporter;
   }
 
+  /** Where to write an OTLP/JSON body for `send`, if the exporter takes one. It holds one at a time. */
+  get bodyBuffer(): ByteWriter | undefined {
+    return takesJsonBody(this.#exporter) ? (this.#bodyBuffer ??= new ByteWriter()) : undefined;
+  }
+
   /** Never rejects. */
-  async send(records: AuditRecord[]): Promise<Answer> {
+  async send(records: Pending[], body?: Buffer): Promise<Answer> {
     const observed: Observed = {};
     this.#inFlight.add(observed);
     try {
-      await this.#export(records, observed);
+      await this.#export(records, body, observed);
       const { rejectedLogRecords = 0, errorMessage } = observed.partialSuccess ?? {};
       return { accepted: true, rejected: Number(rejectedLogRecords) || 0, reason: errorMessage };
     } catch (error) {
@@ -72,6 +79,8 @@ export class Sender {
       };
     } finally {
       this.#inFlight.delete(observed);
+      // A receiver may answer before it has read everything.
+      if (body && !observed.request?.writableFinished) this.#bodyBuffer = undefined;
     }
   }
 
@@ -96,15 +105,17 @@ export class Sender {
     }
   }
 
-  #export(records: AuditRecord[], observed: Observed): Promise<void> {
+  #export(records: Pending[], body: Buffer | undefined, observed: Observed): Promise<void> {
+    // Given a body, the exporter only counts the records.
+    const given = records.map((pending) => (body ? undefined : pending.record));
     let timer: NodeJS.Timeout;
     return new Promise<void>((resolve, reject) => {
       timer = setTimeout(
         () => reject(new Error('The exporter gave no answer')),
         ANSWER_MILLIS,
       ).unref();
-      context.with(UNTRACED, exportOnce, undefined, this.#exporter, observed, CONNECT_MILLIS, () =>
-        this.#exporter.export(records as ReadableLogRecord[], ({ code, error }) =>
+      context.with(UNTRACED, exportOnce, undefined, this.#exporter, { observed, body }, () =>
+        this.#exporter.export(given as ReadableLogRecord[], ({ code, error }) =>
           code === 0 ? resolve() : reject(error ?? new Error('The exporter gave no reason')),
         ),
       );

@@ -1,9 +1,12 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
+import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import type { LogRecordExporter } from '@opentelemetry/sdk-logs';
 
 // The stock OTLP/HTTP exporters retry on timers that keep the process alive, cannot be cancelled,
-// and tell only `diag` about a partial success. No option changes that, so this file, alone,
-// reaches into them. It checks what it finds, and any other exporter is used as it is.
+// tell only `diag` about a partial success, and take no finished body. No option changes that, so this
+// file, alone, reaches into them. It checks what it finds, and any other exporter is used as it is.
+
+const CONNECT_MILLIS = 3_000;
 
 type Request = (...args: unknown[]) => ClientRequest;
 
@@ -15,6 +18,7 @@ interface HttpTransport {
 interface Delegate {
   _transport?: { _transport?: HttpTransport };
   _responseHandler?: object;
+  _serializer?: { serializeRequest?: () => Uint8Array };
 }
 
 /** What the stock exporter saw during one export and does not pass on. */
@@ -25,14 +29,24 @@ export interface Observed {
   partialSuccess?: { rejectedLogRecords?: number | string; errorMessage?: string };
 }
 
+/** Whether this is the stock OTLP/JSON exporter, with no code before it that may want the records. */
+export function takesJsonBody(exporter: LogRecordExporter): boolean {
+  const delegate = (exporter as { _delegate?: Delegate })._delegate;
+  return (
+    Object.getPrototypeOf(exporter) === OTLPLogExporter.prototype &&
+    exporter.export === Object.getPrototypeOf(OTLPLogExporter.prototype).export &&
+    typeof delegate?._transport?._transport?._loadUtils === 'function' &&
+    typeof delegate._serializer?.serializeRequest === 'function'
+  );
+}
+
 /**
  * Runs `callExport` so that a stock exporter makes one attempt, on a socket that does not keep the
- * process alive. The exporter is unchanged afterwards, so others may share it.
+ * process alive, and with `body` if there is one. It is unchanged afterwards, so others may share it.
  */
 export function exportOnce(
   exporter: LogRecordExporter,
-  observed: Observed,
-  connectMillis: number,
+  { observed, body }: { observed: Observed; body: Buffer | undefined },
   callExport: () => void,
 ): void {
   const stock = exporter as { _delegate?: Delegate };
@@ -43,7 +57,7 @@ export function exportOnce(
   const watched = variantOf(transport, {
     async _loadUtils() {
       const { agent, request } = await transport._loadUtils();
-      return { agent, request: (...args) => watch(request(...args), observed, connectMillis) };
+      return { agent, request: (...args) => watch(request(...args), observed) };
     },
     async send(data, timeoutMillis) {
       const response = await transport.send.call(this, data, timeoutMillis);
@@ -53,6 +67,9 @@ export function exportOnce(
   });
   stock._delegate = variantOf(delegate, {
     _transport: watched as Delegate['_transport'],
+    _serializer: body
+      ? variantOf(delegate._serializer ?? {}, { serializeRequest: () => body })
+      : delegate._serializer,
     _responseHandler: {
       handleResponse: (response?: Observed) => (observed.partialSuccess = response?.partialSuccess),
     },
@@ -71,7 +88,7 @@ function variantOf<Original extends object>(
   return Object.assign(Object.create(original), changes);
 }
 
-function watch(request: ClientRequest, observed: Observed, connectMillis: number): ClientRequest {
+function watch(request: ClientRequest, observed: Observed): ClientRequest {
   observed.request = request;
   request.once('response', (response: IncomingMessage) => (observed.status = response.statusCode));
   return request.once('socket', (socket) => {
@@ -79,8 +96,8 @@ function watch(request: ClientRequest, observed: Observed, connectMillis: number
     if (!socket.connecting) return;
     // An attempt to connect holds the process whatever `unref` says, and has no timeout of its own.
     const giveUp = (): unknown =>
-      request.destroy(new Error(`No connection within ${connectMillis} ms`));
-    const timer = setTimeout(giveUp, connectMillis).unref();
+      request.destroy(new Error(`No connection within ${CONNECT_MILLIS} ms`));
+    const timer = setTimeout(giveUp, CONNECT_MILLIS).unref();
     socket.once('connect', () => clearTimeout(timer)).once('close', () => clearTimeout(timer));
   });
 }

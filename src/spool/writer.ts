@@ -1,6 +1,7 @@
 import type { Resource } from '@opentelemetry/resources';
 import type { Report } from '../errors.js';
 import { checkWritable, isDiskFull } from '../io/directory.js';
+import { JsonWriter } from '../io/json-writer.js';
 import type { AuditRecord } from '../record/types.js';
 import { type Backlog, CHECK_MILLIS } from './backlog.js';
 import { Capacity } from './capacity.js';
@@ -20,6 +21,7 @@ export class SpoolWriter {
   readonly #report: Report;
   readonly #capacity: Capacity;
   readonly #segmentBytes: number;
+  readonly #json = new JsonWriter();
   /** The newest segment. It takes records until it is final. */
   #latest: Segment | undefined;
   #toSync: Segment | undefined;
@@ -37,11 +39,11 @@ export class SpoolWriter {
 
   /** When this returns, the record is in a file that some process will send. Otherwise it throws. */
   append(record: AuditRecord): void {
-    const line = recordLine(record);
+    const line = recordLine(record, this.#json);
     let segment: Segment;
     try {
       segment = this.#closed
-        ? this.#appendAfterClose(line, record.resource)
+        ? this.#appendAfterClose(Buffer.from(line), record.resource)
         : this.#append(line, record.resource);
     } catch (error) {
       // Finished, so that it can be deleted to make room once it is delivered.
@@ -98,10 +100,11 @@ export class SpoolWriter {
     this.#backlog.release();
   }
 
-  #append(line: string, resource: Resource): Segment {
-    const bytes = Buffer.byteLength(line);
+  #append(line: Buffer, resource: Resource): Segment {
+    const bytes = line.length;
     let segment = this.#latest;
     if (!segment || !this.#takes(segment, bytes, resource)) {
+      line = Buffer.from(line); // `onError` may log before it is written, which would overwrite it.
       segment = this.#startSegment(bytes, resource);
       this.#backlog.add(segment);
     }
@@ -116,8 +119,8 @@ export class SpoolWriter {
   }
 
   /** The file is ours only for the moment of the write, so the next process can have it at once. */
-  #appendAfterClose(line: string, resource: Resource): Segment {
-    const bytes = Buffer.byteLength(line);
+  #appendAfterClose(line: Buffer, resource: Resource): Segment {
+    const bytes = line.length;
     let segment = this.#latest;
     if (
       !segment ||
