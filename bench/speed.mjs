@@ -1,4 +1,6 @@
 // `npm run bench [-- log commit http backlog]`: each measure beside its yardstick, in one run.
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { sendRequests } from './support/load.mjs';
 import {
   inScratch,
@@ -10,79 +12,116 @@ import {
   startWorker,
 } from './support/measure.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const COUNT = 100_000;
+const ROUNDS = Number(process.env.ROUNDS ?? 3);
+/** A machine's speed drifts, so the subjects of a group run side by side, and take short turns. */
+const TURNS = 10;
 const counter = await startCounter();
 const { url } = counter;
 
-const logging = (settings) => async (directory) => {
-  const { subject, count = COUNT } = settings;
-  const result = await runWorker('log', { count, ...settings, url, directory });
-  const sent = subject === 'ours' || subject === 'stock' ? count : 0;
-  await counter.expect(sent, subject);
-  return result;
-};
+// A subject starts its process, and gives a `turn` that returns figures, and an `end`.
+
+const logging =
+  (subject, { count = 10_000, ...more } = {}) =>
+  async (directory) => {
+    const worker = startWorker('log', { subject, count, ...more, url, directory });
+    await worker.next();
+    async function turn() {
+      const figures = await worker.ask('turn');
+      await counter.expect(subject === 'ours' || subject === 'stock' ? count : 0, subject);
+      return figures;
+    }
+    return { turn, end: worker.kill };
+  };
 
 const committing =
   (subject, count, { outage = false } = {}) =>
   async (directory) => {
     const settings = { subject, count, directory, outage, url: outage ? counter.refusingUrl : url };
-    const result = await runWorker('commit', settings);
-    if (outage) await runWorker('backlog', { count, url, directory, drain: true });
-    await counter.expect(subject === 'ours' ? count : 0, 'commit');
-    return result;
+    const worker = startWorker('commit', settings);
+    await worker.next();
+    async function turn() {
+      const figures = await worker.ask('turn');
+      await counter.expect(subject === 'ours' && !outage ? count : 0, 'commit');
+      return figures;
+    }
+    async function end() {
+      await worker.kill();
+      if (!outage) return;
+      await runWorker('backlog', { count, url, directory, drain: true });
+      await counter.expect(TURNS * count, 'commit');
+    }
+    return { turn, end };
   };
 
-const serving = (subject, framework) => async (directory) => {
-  const [warmUp, count] = [5000, 15_000];
+const serving = (subject, framework, count) => async (directory) => {
   const server = startWorker('server', { subject, framework, url, directory });
-  try {
-    const { port } = await server.next();
-    await sendRequests(port, warmUp);
-    await server.ask('flush');
-    // The time runs until every record is delivered, so a growing backlog is no gain.
+  const { port } = await server.next();
+  // The time runs until every record is delivered, so a growing backlog is no gain.
+  async function turn() {
     const start = performance.now();
     await sendRequests(port, count);
     await server.ask('flush');
-    const perSecond = (count * 1000) / (performance.now() - start);
-    await counter.expect(subject === 'ours' ? warmUp + count : 0, 'middleware');
-    return { perSecond };
-  } finally {
-    await server.kill();
+    const micros = ((performance.now() - start) * 1000) / count;
+    await counter.expect(subject === 'ours' ? count : 0, 'middleware');
+    return { micros };
   }
+  for (let warmUp = 0; warmUp < 3; warmUp++) await turn();
+  return { turn, end: server.kill };
 };
 
-const draining = (count) => async (directory) => {
-  await runWorker('backlog', { count, url: counter.refusingUrl, directory });
-  const result = await runWorker('backlog', { count, url, directory, drain: true });
-  await counter.expect(count, 'backlog');
-  return result;
-};
+const draining = (count) => async (directory) => ({
+  async turn() {
+    await runWorker('backlog', { count, url: counter.refusingUrl, directory });
+    const figures = await runWorker('backlog', { count, url, directory, drain: true });
+    await counter.expect(count, 'backlog');
+    return figures;
+  },
+  end() {},
+});
 
 const GROUPS = {
   log: {
-    floor: logging({ subject: 'floor' }),
-    pino: logging({ subject: 'pino' }),
-    ours: logging({ subject: 'ours' }),
-    stock: logging({ subject: 'stock' }),
-    signed: logging({ subject: 'ours', signed: true }),
-    oursProtobuf: logging({ subject: 'ours', protobuf: true }),
-    stockProtobuf: logging({ subject: 'stock', protobuf: true }),
-    large: logging({ subject: 'ours', size: 10, count: COUNT / 5 }),
+    floor: logging('floor'),
+    pino: logging('pino'),
+    ours: logging('ours'),
+    signed: logging('ours', { signed: true }),
+    stock: logging('stock'),
+    oursProtobuf: logging('ours', { protobuf: true }),
+    stockProtobuf: logging('stock', { protobuf: true }),
+    large: logging('ours', { size: 10, count: 2000 }),
   },
   commit: {
-    commit: committing('ours', COUNT),
-    commitAlone: committing('ours', COUNT, { outage: true }),
-    eachSynced: committing('baseline', 3000),
+    commit: committing('ours', 20_000),
+    eachSynced: committing('baseline', 2000),
+    commitAlone: committing('ours', 10_000, { outage: true }),
   },
   http: {
-    express: serving('ours', 'express'),
-    expressPino: serving('pino', 'express'),
-    bare: serving('ours', 'http'),
-    barePino: serving('pino', 'http'),
+    express: serving('ours', 'express', 2000),
+    expressPino: serving('pino', 'express', 2000),
+    bare: serving('ours', 'http', 5000),
+    barePino: serving('pino', 'http', 5000),
   },
   backlog: { backlog: draining(20_000), longBacklog: draining(200_000) },
 };
+
+/** By name, each subject's figures from each turn. */
+async function runGroup(group, directory) {
+  const running = [];
+  const figures = {};
+  try {
+    for (const [name, start] of Object.entries(GROUPS[group])) {
+      mkdirSync(join(directory, name));
+      running.push({ name, ...(await start(join(directory, name))) });
+    }
+    for (let turn = 0; turn < (group === 'backlog' ? 1 : TURNS); turn++) {
+      for (const subject of turn % 2 ? running.toReversed() : running)
+        (figures[subject.name] ??= []).push(await subject.turn());
+    }
+  } finally {
+    for (const subject of running) await subject.end();
+  }
+  return figures;
+}
 
 // Label, figure, ours, beside, and the ratio that must be reached.
 const ROWS = [
@@ -106,34 +145,47 @@ const ROWS = [
 ];
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
-const runs = chosen.flatMap((group) => Object.entries(GROUPS[group]));
-const results = Object.fromEntries(runs.map(([name]) => [name, []]));
+const rounds = Array.from({ length: ROUNDS }, () => ({}));
 try {
-  for (let round = 1; round <= ROUNDS; round++) {
-    console.error(`Round ${round} of ${ROUNDS}`);
-    for (const [name, run] of round % 2 ? runs : runs.toReversed())
-      results[name].push(await inScratch(run));
+  for (const [index, round] of rounds.entries()) {
+    console.error(`Round ${index + 1} of ${ROUNDS}`);
+    for (const group of chosen)
+      Object.assign(round, await inScratch((directory) => runGroup(group, directory)));
   }
 } finally {
   await counter.stop();
 }
 
-const medianOf = (name, figure) => median(results[name].map((result) => result[figure]));
+/** Over all of a round's turns, the first and coldest included. */
+function figureOf(turns, figure) {
+  if (figure === 'perSecond') return 1e6 / figureOf(turns, 'micros');
+  return turns.reduce((sum, turn) => sum + turn[figure], 0) / turns.length;
+}
+
 const show = (value) =>
   value > 100 ? Math.round(value).toLocaleString('en-US') : value.toFixed(1);
-console.log(`${machine}. Medians of ${ROUNDS} alternating runs; every record was delivered.\n`);
+console.log(`${machine}. Medians of ${ROUNDS} rounds; every record was delivered.\n`);
 printTable(
-  ['Measure', 'Ours', 'Beside', 'Ratio', 'Target'],
-  ROWS.filter(([, , ours]) => results[ours]).map(([label, figure, ours, beside, target]) => {
-    const [a, b] = [medianOf(ours, figure), medianOf(beside, figure)];
-    const limit = Number(target?.slice(2));
-    const verdict = (target?.startsWith('≤') ? a / b <= limit : a / b >= limit) ? '' : ', missed';
-    return [label, show(a), show(b), (a / b).toFixed(2), target ? target + verdict : ''];
+  ['Measure', 'Ours', 'Beside', 'Ratio', 'Range', 'Target'],
+  ROWS.filter(([, , ours]) => rounds[0][ours]).map(([label, figure, ours, beside, target]) => {
+    const [a, b] = [ours, beside].map((name) => rounds.map((each) => figureOf(each[name], figure)));
+    const ratios = a.map((value, round) => value / b[round]);
+    const [ratio, limit] = [median(ratios), Number(target?.slice(2))];
+    const verdict = (target?.startsWith('≤') ? ratio <= limit : ratio >= limit) ? '' : ', missed';
+    const range = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`;
+    return [
+      label,
+      show(median(a)),
+      show(median(b)),
+      ratio.toFixed(2),
+      range,
+      target ? target + verdict : '',
+    ];
   }),
 );
-if (results.longBacklog) {
-  const stalls = results.longBacklog.map(({ stallMillis }) => stallMillis);
+if (rounds[0].longBacklog) {
+  const stalls = rounds.map(({ longBacklog }) => longBacklog[0].stallMillis);
   console.log(
-    `Longest event-loop stall while draining 200,000: ${show(median(stalls))} ms (worst run ${show(Math.max(...stalls))} ms). Target: under 20.`,
+    `Longest event-loop stall while draining 200,000: ${show(median(stalls))} ms (worst round ${show(Math.max(...stalls))} ms). Target: under 20.`,
   );
 }

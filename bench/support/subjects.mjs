@@ -46,8 +46,8 @@ export const quiet = {
   onError: (error) => error.code === 'EXPORT_FAILED' || console.error(error.message),
 };
 
-/** Calls `log` in turns of 100. Returns the microseconds that a call took. */
-export async function inTurns(count, log) {
+/** Calls `log` in bursts of 100. Returns the microseconds that a call took. */
+export async function inBursts(count, log) {
   let millis = 0;
   for (let done = 0; done < count; done += 100) {
     const start = performance.now();
@@ -61,6 +61,12 @@ export async function inTurns(count, log) {
 export function cpuMicrosSince(start) {
   const { user, system } = process.cpuUsage(start);
   return user + system;
+}
+
+/** Says that the worker is ready, and answers each message with the figures of one turn. */
+export function takeTurns(turn) {
+  process.on('message', async () => process.send(await turn()));
+  process.send('ready');
 }
 
 export const settings = JSON.parse(process.argv[2]);

@@ -4,7 +4,7 @@ import {
   cpuMicrosSince,
   durableProcessor,
   eventOf,
-  inTurns,
+  inBursts,
   quiet,
   settings,
 } from '../support/subjects.mjs';
@@ -15,7 +15,7 @@ const [audit, event] = [processor.getLogger('bench'), eventOf()];
 const stalls = monitorEventLoopDelay({ resolution: 1 });
 const start = process.cpuUsage();
 stalls.enable();
-await (drain ? processor.forceFlush() : inTurns(count, () => audit.log(event)));
+await (drain ? processor.forceFlush() : inBursts(count, () => audit.log(event)));
 process.send({
   cpu: cpuMicrosSince(start) / count,
   stallMillis: stalls.max / 1e6,

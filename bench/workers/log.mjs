@@ -12,8 +12,9 @@ import {
   cpuMicrosSince,
   durableProcessor,
   eventOf,
-  inTurns,
+  inBursts,
   settings,
+  takeTurns,
 } from '../support/subjects.mjs';
 
 const { subject, count, size, protobuf, signed, url, directory } = settings;
@@ -63,7 +64,7 @@ const SUBJECTS = {
       exportTimeoutMillis: 600_000,
     });
     const logger = new LoggerProvider({ processors: [processor] }).getLogger('bench');
-    return { log: () => logger.emit(make()), flush: () => processor.shutdown() };
+    return { log: () => logger.emit(make()), flush: () => processor.forceFlush() };
   },
   ours() {
     const integrity = signed
@@ -76,7 +77,12 @@ const SUBJECTS = {
 };
 
 const { log, flush } = SUBJECTS[subject]();
-const start = process.cpuUsage();
-const inCall = await inTurns(count, log);
-await flush?.();
-process.send({ inCall, cpu: cpuMicrosSince(start) / count });
+// What the process does between its turns, such as a background sync, counts towards the next.
+let start = process.cpuUsage();
+takeTurns(async () => {
+  const inCall = await inBursts(count, log);
+  await flush?.();
+  const cpu = cpuMicrosSince(start) / count;
+  start = process.cpuUsage();
+  return { inCall, cpu };
+});

@@ -6,7 +6,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import { AuditLogRecordProcessor, DurableAuditExporter, FileAuditExporter } from 'otel-audit';
-import { eventOf, inTurns, settings } from '../support/subjects.mjs';
+import { eventOf, inBursts, settings } from '../support/subjects.mjs';
 
 const { count, directory } = settings;
 const { privateKey, publicKey } = generateKeyPairSync('ed25519');
@@ -37,7 +37,7 @@ const processor = new AuditLogRecordProcessor({
 const [audit, event] = [processor.getLogger('bench'), eventOf()];
 // Twenty actions, each with and without an optional field, as the verifier learns records' shapes.
 let index = 0;
-await inTurns(count, () => {
+await inBursts(count, () => {
   const entityName = index % 3 === 0 ? `Invoice ${index}` : undefined;
   audit.log({
     ...event,

@@ -5,6 +5,7 @@ import { INTERNALS, type LoggerInternals } from '../logger.js';
 import { invalidOption } from '../options.js';
 import { clientAddressFinder } from './client-address.js';
 import { Exchange, exchangeOf, type Framework, type Site } from './exchange.js';
+import { InFlight } from './in-flight.js';
 import { type AuditRequestsOptions, checkRequestOptions } from './options.js';
 import { EXCHANGE } from './request-audit.js';
 import { UrlRedactor } from './urls.js';
@@ -12,7 +13,7 @@ import { UrlRedactor } from './urls.js';
 /** Follows requests from arrival to their end, whichever end that is. Every adapter uses it. */
 export class RequestAuditor {
   readonly #site: Site;
-  readonly #inFlight = new Set<Exchange>();
+  readonly #inFlight = new InFlight<Exchange>();
   readonly #stopListening: (() => void)[];
 
   constructor(owner: string, logger: unknown, options: AuditRequestsOptions<never>) {
@@ -51,15 +52,15 @@ export class RequestAuditor {
 
   /** Writes the requests that are still in flight. */
   close(): void {
-    for (const exchange of this.#inFlight) exchange.end('aborted');
+    for (const exchange of this.#inFlight.list()) exchange.end('aborted');
     for (const stop of this.#stopListening) stop();
   }
 
   #watchForEnd(request: IncomingMessage, response: ServerResponse, exchange: Exchange): void {
     const { socket } = request;
-    this.#inFlight.add(exchange);
+    const forget = this.#inFlight.add(exchange);
     const end = (how: 'finished' | 'aborted'): void => {
-      this.#inFlight.delete(exchange);
+      forget();
       if (isQueued) socket.off('close', abort);
       exchange.end(how);
     };

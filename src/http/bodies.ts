@@ -8,7 +8,7 @@ const RECORDED_BYTES = 8 * 1024;
 const HELD_BYTES = 64 * 1024;
 
 export const isForm = (contentType: unknown): boolean =>
-  /x-www-form-urlencoded/i.test(String(contentType));
+  contentType !== undefined && /x-www-form-urlencoded/i.test(String(contentType));
 
 /** Keeps the start of a body as it passes. */
 export class BodyTap {

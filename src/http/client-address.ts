@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Socket } from 'node:net';
 import proxyAddr from 'proxy-addr';
 import { invalidOption } from '../options.js';
 import { bareAddress } from '../record/address.js';
 import type { AuditRequestsOptions, ForwardedHeader } from './options.js';
 
+/** `peer` is a bare address. */
 export type ClientAddress = (
   peer: string | undefined,
   headers: IncomingHttpHeaders,
@@ -25,7 +25,7 @@ export function clientAddressFinder({
       .map((proxy) => proxy.trim()),
   );
   return (peer, headers) => {
-    let address = peer && bareAddress(peer);
+    let address = peer;
     if (!address || !isTrusted(address, 0)) return address;
     for (const hop of hopsOf(headers, forwardedHeader).reverse()) {
       address = bareAddress(hop);
@@ -52,10 +52,4 @@ function hopsOf(headers: IncomingHttpHeaders, name: ForwardedHeader): string[] {
   return name === 'forwarded'
     ? hops.map((hop) => /(?:^|;)\s?for=([^;]*)/i.exec(hop.trim())?.[1] ?? '')
     : hops;
-}
-
-/** The socket's other end, with its port. */
-export function peerOf({ remoteAddress, remotePort }: Socket): string | undefined {
-  const address = remoteAddress && bareAddress(remoteAddress);
-  return address && `${address.includes(':') ? `[${address}]` : address}:${remotePort}`;
 }

@@ -1,11 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { TLSSocket } from 'node:tls';
+import type { ServerResponse } from 'node:http';
 import { isObject } from '../options.js';
 import type { Policy } from '../record/policy.js';
 import type { RequestSection, ResponseSection } from '../record/request-sections.js';
 import { MASK } from '../record/secret-names.js';
+import type { Arrival } from './arrival.js';
 import { BodyTap, bodyText, isForm, tapResponse } from './bodies.js';
-import { peerOf } from './client-address.js';
 import { maskPath, sanitiseUrl, splitTarget, type UrlRedactor } from './urls.js';
 
 /** The `request` and `response` sections of one exchange, with nothing secret in them. */
@@ -19,31 +18,26 @@ export class Description {
   params: Record<string, unknown> = {};
   /** Those of every route and mount path that matched, any of which may name a secret. */
   readonly seenParams: [string, unknown][] = [];
-  readonly #request: IncomingMessage;
+  readonly #arrival: Arrival;
   readonly #response: ServerResponse;
   readonly #urls: UrlRedactor;
   readonly #policy: Policy;
-  readonly #target: string;
   readonly #query: string;
-  readonly #peer: string | undefined;
   readonly #responseTap: BodyTap | undefined;
 
   constructor(
-    request: IncomingMessage,
+    arrival: Arrival,
     response: ServerResponse,
     urls: UrlRedactor,
     policy: Policy,
     logBodies: boolean,
   ) {
-    this.#request = request;
+    this.#arrival = arrival;
     this.#response = response;
     this.#urls = urls;
     this.#policy = policy;
-    // Read now: routers rewrite the URL, and a closed socket forgets its peer.
-    this.#target = (request as { originalUrl?: string }).originalUrl ?? request.url ?? '';
-    ({ path: this.path, query: this.#query } = splitTarget(this.#target));
-    this.#peer = peerOf(request.socket);
-    if (logBodies || isForm(request.headers['content-type'])) this.requestTap = new BodyTap();
+    ({ path: this.path, query: this.#query } = splitTarget(arrival.target));
+    if (logBodies || isForm(arrival.headers['content-type'])) this.requestTap = new BodyTap();
     if (logBodies) this.#responseTap = tapResponse(response);
   }
 
@@ -51,27 +45,31 @@ export class Description {
     this.route = route;
     this.hasNoRoute = false;
     this.params = params;
-    this.seenParams.push(...Object.entries(params));
+    this.noteParams(params);
+  }
+
+  noteParams(params: Record<string, unknown> | undefined): void {
+    for (const name in params) {
+      const value = params[name];
+      if (!this.seenParams.some((seen) => seen[0] === name && seen[1] === value))
+        this.seenParams.push([name, value]);
+    }
   }
 
   /** `parsedBody` is what a body parser made of the body, if one ran. */
-  request(parsedBody: unknown): RequestSection {
-    const { method, httpVersion, headers, socket } = this.#request;
-    const params = Object.entries(this.params).map(([name, value]) => [
-      name,
-      this.#urls.value(name, value),
-    ]);
+  request(method: string | undefined, parsedBody: unknown): RequestSection {
+    const { httpVersion, headers, serverName } = this.#arrival;
     const section: RequestSection = {
       method,
       path: this.safePath(),
       route: this.route,
       protocol: `HTTP/${httpVersion}`,
       host: headers.host,
-      peer: this.#peer,
+      peer: this.#arrival.peer,
     };
-    const { servername } = socket as TLSSocket & { servername?: string | false };
-    if (servername) section.serverName = servername;
-    if (params.length > 0) section.params = Object.fromEntries(params);
+    if (serverName) section.serverName = serverName;
+    for (const name in this.params)
+      (section.params ??= {})[name] = this.#urls.value(name, this.params[name]);
     if (this.#query) section.query = this.#urls.query(this.#query);
     if (!this.requestTap) return section;
     const isParsed = isObject(parsedBody) && Object.keys(parsedBody).length > 0;
@@ -96,8 +94,8 @@ export class Description {
     const response = this.#response;
     const section: ResponseSection = {};
     // `headersSent` is true as soon as they are fixed, even if they never leave.
-    const wasSent = response.headersSent && Reflect.get(response, '_headerSent') !== false;
-    if (wasSent) section.status = response.statusCode;
+    const wasSent = Reflect.get(response, '_headerSent') ?? response.headersSent;
+    if (wasSent) section.status = Reflect.get(response, 'statusCode');
     const location = response.getHeader('location');
     if (location !== undefined)
       section.location = sanitiseUrl(String(location)).replace(/^[^?#]+/, (base) =>

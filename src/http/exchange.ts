@@ -8,6 +8,7 @@ import { HTTP_ACTION, HTTP_ENTITY } from '../record/request-sections.js';
 import type { Entry } from '../record/stamp.js';
 import type { Actor } from '../record/types.js';
 import { activeSpanContext, type Inheritance } from '../recorder.js';
+import { arrivalOf } from './arrival.js';
 import type { ClientAddress } from './client-address.js';
 import { Description } from './describe.js';
 import type { AuditRequestsOptions } from './options.js';
@@ -69,15 +70,16 @@ export class Exchange implements RequestAudit, Inheritance {
     const outer = site.recorder.inheritance.getStore();
     // A reused socket can carry an earlier request's context, whose actor is not this one's.
     this.parent = exchangeOf(outer) ? undefined : outer;
+    const arrival = arrivalOf(request);
     this.description = new Description(
-      request,
+      arrival,
       response,
       site.urls,
       site.recorder.policy,
       site.options.logBodies ?? false,
     );
-    const { headers, socket } = request;
-    this.#client = { ip: site.clientAddress(socket.remoteAddress, headers) };
+    const { headers, address } = arrival;
+    this.#client = { ip: site.clientAddress(address, headers) };
     if (headers['x-forwarded-for'])
       this.#client['X-Forwarded-For'] = String(headers['x-forwarded-for']);
     if (headers['user-agent']) this.#client.userAgent = headers['user-agent'];
@@ -175,6 +177,7 @@ export class Exchange implements RequestAudit, Inheritance {
   findRoute(): boolean | undefined {
     const { description } = this;
     if (description.route !== undefined) return true;
+    if (description.hasNoRoute) return false;
     const { routes } = this.#site.options;
     const fits = (route: string): boolean => {
       const params = paramsOf(route, description.path);
@@ -190,8 +193,9 @@ export class Exchange implements RequestAudit, Inheritance {
   #write(stage: 'initiation' | 'completion', extra?: object): void {
     const { recorder, scope } = this.#site;
     const { description } = this;
+    const { request } = this.#framework;
     const own: Record<string, unknown> = {
-      request: description.request(Reflect.get(this.#framework.request, 'body')),
+      request: description.request(Reflect.get(request, 'method'), Reflect.get(request, 'body')),
     };
     const entry: Entry = {
       action: HTTP_ACTION,
@@ -201,27 +205,23 @@ export class Exchange implements RequestAudit, Inheritance {
     };
     if (stage === 'completion') {
       const aborted = this.#ended === 'aborted';
-      own.response = description.response(aborted);
+      const response = (own.response = description.response(aborted));
       entry.error = this.#details?.error ?? this.#error;
       entry.durationMillis = Math.round(performance.now() - this.#startedAt);
-      const failed =
-        entry.error !== undefined ||
-        (this.#response.headersSent && this.#response.statusCode >= 400);
+      const failed = entry.error !== undefined || (response.status ?? 0) >= 400;
       entry.outcome = failed ? 'failure' : aborted ? 'unknown' : 'success';
       if (this.#details) Object.assign(entry, this.#details);
       // `before` alone means a deletion, which a request that failed has not made.
       if (entry.outcome !== 'success' && entry.after === undefined) entry.before = undefined;
     }
-    entry.correlation = { ...entry.correlation, requestId: this.id };
     // What was observed comes first and last: a handler can neither crowd it out nor replace it.
     entry.context = entry.context
       ? finishSections(mergeSections({ ...own, ...entry.context }, { ...own, ...extra }))
       : own;
-    const record = recorder.record(
-      recorder.inherit(entry, this.#innermost ?? this),
-      scope,
-      this.#spanContext,
-    );
+    recorder.inherit(entry, this.#innermost ?? this);
+    if (entry.correlation?.requestId !== this.id)
+      entry.correlation = { ...entry.correlation, requestId: this.id };
+    const record = recorder.record(entry, scope, this.#spanContext);
     if (record) recorder.trail.append(record);
   }
 

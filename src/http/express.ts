@@ -41,7 +41,7 @@ const WATCHED = Symbol.for('otel-audit.watched');
 
 /** The layers of the outermost app, if this is an Express request. */
 export function layersOf(request: IncomingMessage): Layer[] | undefined {
-  let { app } = request as ExpressRequest;
+  let app = Reflect.get(request as ExpressRequest, 'app');
   while (app?.parent) app = app.parent;
   // In Express 4, `router` throws.
   return (app && ('_router' in app ? app._router : app.router))?.stack;
@@ -62,12 +62,17 @@ export function watchLayers([layer]: Layer[]): void {
 
 function watchedHandle(handle: Handle): Handle {
   return function (request, response, next) {
-    const exchange = request[EXCHANGE];
+    const exchange = Reflect.get(request, EXCHANGE);
     if (!exchange) return handle.call(this, request, response, next);
     if (this.route) {
-      noteRoute(exchange.description, request.baseUrl ?? '', this.route.path, request.params);
+      noteRoute(
+        exchange.description,
+        Reflect.get(request, 'baseUrl') ?? '',
+        this.route.path,
+        Reflect.get(request, 'params'),
+      );
       exchange.arrive();
-    } else exchange.description.seenParams.push(...Object.entries(request.params ?? {}));
+    } else exchange.description.noteParams(Reflect.get(request, 'params'));
     exchange.isAtMount = !(this.slash ?? this.regexp?.fast_slash);
     const watchedNext: Next = (error) => {
       exchange.isAtMount = false;
@@ -99,7 +104,7 @@ export function findRoute(
   for (const layer of layers) {
     const match = matchOf(layer, path);
     if (!match) continue;
-    description.seenParams.push(...Object.entries(match.params ?? {}));
+    description.noteParams(match.params);
     const { route, handle } = layer;
     if (
       route &&

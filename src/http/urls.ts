@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { CUT } from '../record/fit-text.js';
 import type { Policy } from '../record/policy.js';
 import type { Parameters } from '../record/request-sections.js';
 import { MASK } from '../record/secret-names.js';
@@ -52,7 +53,7 @@ function isBare(name: string, value: string | undefined): boolean {
 }
 
 function decode(text: string): string {
-  return unescape(text.replaceAll('+', ' '));
+  return /[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text;
 }
 
 /** A path with the segments masked that hold a hidden value, and with `guess` any that looks random. */
@@ -81,32 +82,34 @@ export class UrlRedactor {
 
   /** The values of the route parameters whose names are secret or personal. */
   hiddenValues(params: [string, unknown][]): string[] {
-    return params
-      .filter(([name]) => this.#policy.key(name).guard)
-      .flatMap(([, value]) => [value].flat())
+    const guarded = params.filter(([name]) => this.#policy.key(name).guard);
+    if (guarded.length === 0) return [];
+    return guarded
+      .flatMap(([, value]) => value)
       .flatMap((value) => (typeof value === 'string' ? value.split('/') : []))
       .filter(Boolean);
   }
 
   query(query: string): Parameters | undefined {
     if (query === '') return undefined;
-    const pairs = query.split('&').filter(Boolean).map(splitPair);
-    return this.list(pairs.map(([name, value]) => [decode(name), value && decode(value)]));
+    const pairs: [string, unknown][] = [];
+    for (const pair of query.split('&')) {
+      const [name, value] = splitPair(pair);
+      if (pair !== '') pairs.push([decode(name), value && decode(value)]);
+    }
+    return this.list(pairs);
   }
 
   /** Every name, once, with all its values. */
   list(pairs: [name: string, value: unknown][]): Parameters | undefined {
-    const valuesByName = new Map<string, string[]>();
+    const list: Parameters = [];
     for (const [given, value] of pairs) {
       const isValue = isBare(given, value as string) && !this.#allowed.has(given);
-      let name = isValue ? REDACTED : given;
-      if (!valuesByName.has(name) && valuesByName.size >= MAX_PARAMETERS) name = '[truncated]';
-      if (!valuesByName.has(name)) valuesByName.set(name, []);
-      for (const each of [value].flat()) valuesByName.get(name)?.push(this.value(name, each));
+      const { name, values } = entryFor(isValue ? REDACTED : given, list);
+      if (Array.isArray(value)) for (const each of value) values.push(this.value(name, each));
+      else values.push(this.value(name, value));
     }
-    return valuesByName.size > 0
-      ? [...valuesByName].map(([name, values]) => ({ name, values }))
-      : undefined;
+    return list.length > 0 ? list : undefined;
   }
 
   /** A secret's name is redacted even if it is allowed, and an allowed URL is sanitised. */
@@ -116,6 +119,13 @@ export class UrlRedactor {
     const text = String(value);
     return /^(?:[a-z][\w+.-]*:)?\/|\?.*=/i.test(text.slice(0, 512)) ? sanitiseUrl(text) : text;
   }
+}
+
+/** Adds the entry if it is new. Past the limit, further names share one. */
+function entryFor(name: string, list: Parameters): Parameters[number] {
+  let entry = list.find((each) => each.name === name) ?? list[MAX_PARAMETERS];
+  if (!entry) list.push((entry = { name: list.length < MAX_PARAMETERS ? name : CUT, values: [] }));
+  return entry;
 }
 
 /** The parameters of a path under a pattern such as `/invites/:token/accept`, if it fits. */
