@@ -48,7 +48,7 @@ const committing =
       await worker.kill();
       if (!outage) return;
       await runWorker('backlog', { count, url, directory, drain: true });
-      await counter.expect(TURNS * count, 'commit');
+      await counter.expect((TURNS + 1) * count, 'commit');
     }
     return { turn, end };
   };
@@ -65,7 +65,7 @@ const serving = (subject, framework, count) => async (directory) => {
     await counter.expect(subject === 'ours' ? count : 0, 'middleware');
     return { micros };
   }
-  for (let warmUp = 0; warmUp < 3; warmUp++) await turn();
+  for (let warmUp = 0; warmUp < 2; warmUp++) await turn();
   return { turn, end: server.kill };
 };
 
@@ -91,9 +91,9 @@ const GROUPS = {
     large: logging('ours', { size: 10, count: 2000 }),
   },
   commit: {
-    commit: committing('ours', 20_000),
-    eachSynced: committing('baseline', 2000),
-    commitAlone: committing('ours', 10_000, { outage: true }),
+    commit: committing('ours', 15_000),
+    eachSynced: committing('baseline', 1500),
+    commitAlone: committing('ours', 5000, { outage: true }),
   },
   http: {
     express: serving('ours', 'express', 2000),
@@ -113,7 +113,7 @@ async function runGroup(group, directory) {
       mkdirSync(join(directory, name));
       running.push({ name, ...(await start(join(directory, name))) });
     }
-    for (let turn = 0; turn < (group === 'backlog' ? 1 : TURNS); turn++) {
+    for (let turn = 0; turn <= (group === 'backlog' ? 0 : TURNS); turn++) {
       for (const subject of turn % 2 ? running.toReversed() : running)
         (figures[subject.name] ??= []).push(await subject.turn());
     }
@@ -126,6 +126,7 @@ async function runGroup(group, directory) {
 // Label, figure, ours, beside, and the ratio that must be reached.
 const ROWS = [
   ['µs in `log()`, beside pino', 'inCall', 'ours', 'pino', '≤ 1.25'],
+  ['The same over the first 10,000 of a process', 'inCallCold', 'ours', 'pino'],
   ['µs in `log()`, beside the floor', 'inCall', 'ours', 'floor'],
   ['µs of CPU a delivered record, beside the stock SDK', 'cpu', 'ours', 'stock', '≤ 1.4'],
   ['The same, both with the protobuf exporter', 'cpu', 'oursProtobuf', 'stockProtobuf'],
@@ -156,10 +157,12 @@ try {
   await counter.stop();
 }
 
-/** Over all of a round's turns, the first and coldest included. */
+/** The mean over a round's turns. Of several, the first is a warm-up, with a figure of its own. */
 function figureOf(turns, figure) {
   if (figure === 'perSecond') return 1e6 / figureOf(turns, 'micros');
-  return turns.reduce((sum, turn) => sum + turn[figure], 0) / turns.length;
+  if (figure === 'inCallCold') return turns[0].inCall;
+  const counted = turns.slice(-TURNS);
+  return counted.reduce((sum, turn) => sum + turn[figure], 0) / counted.length;
 }
 
 const show = (value) =>

@@ -89,9 +89,9 @@ export function createLogger(
     return record?.attributes.audit.auditId;
   }
 
-  async function commitRecord(record: AuditRecord | undefined): Promise<string | undefined> {
-    if (record) await recorder.trail.commit(record);
-    return record?.attributes.audit.auditId;
+  function commitRecord(record: AuditRecord | undefined): Promise<string | undefined> {
+    const auditId = record?.attributes.audit.auditId;
+    return (record ? recorder.trail.commit(record) : Promise.resolve()).then(() => auditId);
   }
 
   function begin(event: Entry): [initiation: AuditRecord | undefined, AuditOperation] {

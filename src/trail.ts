@@ -59,15 +59,15 @@ export class Trail {
   }
 
   /** As `append`, and resolves once every exporter has synced the record. */
-  async commit(record: AuditRecord): Promise<void> {
+  commit(record: AuditRecord): Promise<unknown> {
     this.checkpoints?.beforeRecord();
     const failures = this.#store(record);
     // Asked for before anything else is written, so that each sync is of this record's file.
     const syncs = failures ? [] : this.#exporters.map((exporter) => exporter[SYNC]());
     this.#settle(record, failures);
     this.checkpoints?.afterRecord();
-    if (failures) throw failures.values().next().value;
-    await Promise.all(syncs);
+    if (failures) return Promise.reject(failures.values().next().value);
+    return syncs.length === 1 ? (syncs[0] as Promise<void>) : Promise.all(syncs);
   }
 
   #checkpoint(reason: CheckpointReason): void {

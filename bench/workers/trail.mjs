@@ -35,7 +35,8 @@ const processor = new AuditLogRecordProcessor({
   ],
 });
 const [audit, event] = [processor.getLogger('bench'), eventOf()];
-// Twenty actions, each with and without an optional field, as the verifier learns records' shapes.
+// The verifier learns records' shapes, so there are 40: twenty actions that each have a context of
+// their own, with and without an optional field.
 let index = 0;
 await inBursts(count, () => {
   const entityName = index % 3 === 0 ? `Invoice ${index}` : undefined;
@@ -44,6 +45,7 @@ await inBursts(count, () => {
     action: `${event.action}${index % 20}`,
     entityId: `inv_${index++}`,
     entityName,
+    context: { ...event.context, [`step${index % 20}`]: index },
   });
 });
 await processor.shutdown();

@@ -27,7 +27,7 @@ in a newer format; 2 for bad usage or a spool that cannot be read.`,
   },
 };
 
-export function isEmpty({ backlog, setAside, damaged, newerFormat }: SpoolStatus): boolean {
+function isEmpty({ backlog, setAside, damaged, newerFormat }: SpoolStatus): boolean {
   return backlog.records + setAside.length + damaged.length + newerFormat.length === 0;
 }
 

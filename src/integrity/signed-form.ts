@@ -4,6 +4,7 @@ import { JsonWriter } from '../io/json-writer.js';
 // What is hashed and signed. The writer and the verifier share it; docs/verify.md specifies it.
 
 export const CHAIN_VERSION = 1;
+export const SERVICE_KEYS = ['service.name', 'service.version', 'service.instance.id'];
 
 export interface Content {
   /** Nanoseconds since 1970, in decimal digits. */
@@ -33,11 +34,7 @@ export class SignedForm {
 
   /** Valid only until the next call. */
   bytesOf({ time, severity, body, resource, attributes }: Content): Buffer {
-    const service = [
-      resource['service.name'],
-      resource['service.version'],
-      resource['service.instance.id'],
-    ];
+    const service = SERVICE_KEYS.map((key) => resource[key]);
     return this.#json.encode({ attributes, body, service, severity, time });
   }
 }

@@ -7,7 +7,12 @@ const QUOTE = 34;
 const BACKSLASH = 92;
 const DOT = 46;
 const ZERO = 48;
-const SHORT_ESCAPES = new Set(Buffer.from('"\\bfnrt'));
+const ESCAPES = new Set(
+  [...Array(32).keys(), QUOTE, BACKSLASH].map((code) =>
+    JSON.stringify(String.fromCharCode(code)).slice(1, -1),
+  ),
+);
+const LONGEST_ESCAPE = 6;
 /** A number with so few digits, and no zero to spare, is written just as it was read. */
 const EXACT_DIGITS = 15;
 
@@ -35,12 +40,20 @@ export function endOfPlainText(view: DataView, start: number, end: number): numb
   return at;
 }
 
-/** The closing quote of the string whose text begins at `start`. A `\u` escape does not pass. */
+/** The closing quote of the string whose text begins at `start`. */
 export function endOfText(view: DataView, start: number, end: number): number {
-  for (let at = start; (at = endOfPlainText(view, at, end)) < end; at += 2) {
-    const byte = view.getUint8(at);
-    if (byte === QUOTE) return at;
-    if (byte !== BACKSLASH || at + 1 === end || !SHORT_ESCAPES.has(view.getUint8(at + 1))) break;
+  for (let at = start; at !== NO_MATCH && (at = endOfPlainText(view, at, end)) < end;) {
+    if (view.getUint8(at) === QUOTE) return at;
+    at = endOfEscape(view, at, end);
+  }
+  return NO_MATCH;
+}
+
+function endOfEscape(view: DataView, start: number, end: number): number {
+  let text = '';
+  for (let at = start; at < end && text.length < LONGEST_ESCAPE;) {
+    text += String.fromCharCode(view.getUint8(at++));
+    if (text.length > 1 && ESCAPES.has(text)) return at;
   }
   return NO_MATCH;
 }

@@ -5,6 +5,15 @@ import type { Value } from './types.js';
 
 /** What names the value beside it, as in `{ name: 'DB_PASSWORD', value: '…' }`. */
 const LABELS = ['name', 'key', 'path', 'field', 'Name', 'Key'];
+/** Most members named `code` are no secret. One beside these can be traded for a token. */
+const BESIDE_OAUTH_CODE = [
+  'grant_type',
+  'redirect_uri',
+  'code_verifier',
+  'grantType',
+  'redirectUri',
+  'codeVerifier',
+];
 
 /** The guard on one member of a map, given the guard on the map. */
 export function memberGuard(
@@ -17,6 +26,8 @@ export function memberGuard(
   if (key.guard) return key.guard;
   if (mapGuard === 'section' && SECRET_IN_SECTION.test(key.name)) return 'secret';
   if (mapGuard === 'plural') return 'plural';
+  if (key.name === 'code' && BESIDE_OAUTH_CODE.some((name) => read(map, name) !== undefined))
+    return 'secret';
   if (key.name !== 'value' && key.name !== 'Value') return undefined;
   const labels = LABELS.map((name) => read(map, name)).filter((label) => typeof label === 'string');
   return labels.map((label) => policy.key(label).guard).find(Boolean);

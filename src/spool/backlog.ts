@@ -167,7 +167,6 @@ export class Backlog {
     const { path, isOpen } = segment.file;
     let remedy = 'Its records were written to a new file, so some may arrive twice.';
     if (isOpen) {
-      prepareDirectory(this.directory);
       segment.restore(this.owner);
     } else {
       this.#segments.delete(segment);

@@ -11,9 +11,8 @@ const MAX_BATCH_BYTES = 500 * 1024;
  * Reading a batch blocks the event loop, and an exporter that encodes it takes twice as long again. So
  * on a slow machine, or while the code is still cold, batches are smaller.
  */
-const MAX_PARSE_MILLIS = 5;
-const MAX_ENCODE_MILLIS = 8;
-const UNTIMED_RECORDS = 32;
+const MAX_READ_MILLIS = 6;
+const RECORDS_PER_CLOCK = 16;
 /** The most that OTLP/JSON adds to plain JSON: for one value, and for a record's envelope. */
 const VALUE_BYTES = 33;
 const RECORD_BYTES = 220;
@@ -50,7 +49,7 @@ export class Pending {
  */
 export class Batch {
   readonly records: Pending[] = [];
-  readonly #startedAt = performance.now();
+  readonly #readUntil = performance.now() + MAX_READ_MILLIS;
   #request: OtlpRequest | undefined;
   #bytes = 0;
   #resource: Resource | undefined;
@@ -86,8 +85,8 @@ export class Batch {
   }
 
   #isLate(): boolean {
-    const most = this.#request ? MAX_ENCODE_MILLIS : MAX_PARSE_MILLIS;
-    return this.records.length >= UNTIMED_RECORDS && performance.now() - this.#startedAt > most;
+    const { length } = this.records;
+    return length > 0 && length % RECORDS_PER_CLOCK === 0 && performance.now() > this.#readUntil;
   }
 }
 

@@ -18,6 +18,9 @@ const SPLIT_AFTER_FINAL = 2;
 /** While isolated records take this much memory, others are read only one at a time. */
 const MAX_ISOLATED_BYTES = 16 * 1024 * 1024;
 
+/** Reading a batch and sending it each get a turn of the event loop, which keeps stalls short. */
+const nextTurn = (): Promise<unknown> => new Promise(setImmediate);
+
 /**
  * Decides what to send when, until a backlog is accepted. A batch that keeps failing is halved, and
  * a record that fails alone is retried in a second lane, so that it holds up no other.
@@ -66,7 +69,9 @@ export class Delivery {
 
   async #sendBatches(): Promise<void> {
     await this.#mainPause.wait(this.#urgency > 0 ? 0 : LINGER_MILLIS);
+    await nextTurn(); // A flush has just surveyed the directory.
     while (!this.#attempts.stopped) {
+      await nextTurn();
       const isolatedBytes = this.#isolated.reduce((sum, { bytes }) => sum + bytes, 0);
       if (isolatedBytes >= MAX_ISOLATED_BYTES) {
         if (await this.#tryNewest()) continue;
@@ -74,11 +79,10 @@ export class Delivery {
       }
       const batch = this.#backlog.read(this.#attempts.bodyBuffer);
       if (batch.records.length === 0) break;
-      const body = batch.finish();
-      if (!body) await new Promise(setImmediate); // Reading and encoding each get a turn of their own.
-      await this.#sendBatch(batch.records, body);
-      const isTrickle = this.#urgency === 0 && this.#backlog.backlogBytes < WORTHWHILE_BYTES;
-      await (isTrickle ? this.#mainPause.wait(LINGER_MILLIS) : new Promise(setImmediate));
+      await nextTurn();
+      await this.#sendBatch(batch.records, batch.finish());
+      if (this.#urgency === 0 && this.#backlog.backlogBytes < WORTHWHILE_BYTES)
+        await this.#mainPause.wait(LINGER_MILLIS);
     }
     this.#sending = false;
     this.onIdle();

@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { codeOf } from '../errors.js';
 import { millisOf } from '../record/time.js';
 import type { AuditRecord } from '../record/types.js';
+import { readCursor } from './cursor.js';
 import { FORMAT_VERSION, parseName, SET_ASIDE } from './file-names.js';
 import { parseLine, recordOf, resourceOf } from './lines.js';
-import { linesOf, readCursor, readHeader } from './reading.js';
+import { linesOf, readHeader } from './reading.js';
 
 export interface RecordSummary {
   time: string;

@@ -12,8 +12,8 @@ import { join } from 'node:path';
 import { codeOf, type Report } from '../errors.js';
 import { AppendFile } from '../io/append-file.js';
 import { isInPlace } from '../io/open-file.js';
+import { writeCursor } from './cursor.js';
 import { cursorName, newSegmentId, segmentName } from './file-names.js';
-import { writeCursor } from './reading.js';
 
 /** A segment's file. Its name says who owns it, so a rename takes it, and only one taker wins. */
 export class SegmentFile {

@@ -6,9 +6,11 @@ import { piecesOf } from '../io/open-file.js';
 import { millisOf } from '../record/time.js';
 import type { AuditRecord } from '../record/types.js';
 import { type Batch, Pending, wireBytesBeyondLine } from './batch.js';
+import { readCursor, writeCursor } from './cursor.js';
+import { prepareDirectory } from './directory.js';
 import { createdAtOf, damagedName, newSegmentId } from './file-names.js';
 import { parseLine, recordOf, resourceOf, type StoredRecord } from './lines.js';
-import { type Line, lineBefore, linesOf, readCursor, readHeader, writeCursor } from './reading.js';
+import { type Line, lineBefore, linesOf, readHeader } from './reading.js';
 import { SegmentFile } from './segment-file.js';
 
 /** How far a segment has been read and accepted. */
@@ -174,13 +176,14 @@ export class Segment {
   restore(owner: string): void {
     const lost = this.file;
     const id = newSegmentId(createdAtOf(lost.id));
-    this.file = SegmentFile.create(
-      lost.directory,
-      owner,
-      piecesOf(lost.fd, 0, lost.size),
-      this.#report,
-      id,
-    );
+    const content = piecesOf(lost.fd, 0, lost.size);
+    try {
+      prepareDirectory(lost.directory);
+      this.file = SegmentFile.create(lost.directory, owner, content, this.#report, id);
+    } catch (error) {
+      this.finalAt = 0; // A record added to the lost file would die with the process.
+      throw error;
+    }
     void lost.close();
     this.#savedCursor = 0;
     this.saveCursor();

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { SignedForm } from '../integrity/signed-form.js';
+import { SERVICE_KEYS, SignedForm } from '../integrity/signed-form.js';
 import { ByteWriter, type Span, spanOf, textOf } from '../io/bytes.js';
 import { hasRepeatedKeys } from '../io/json-text.js';
 import { type Part, PatternTree } from './pattern-tree.js';
@@ -19,7 +19,6 @@ const STAND_IN = /(987654321\d{6})/;
 /** In place of a slot: the service's identity, where it is not in the record's own text. */
 const SERVICE = MAX_SLOTS;
 const NO_SLOT = -1;
-const SERVICE_KEYS = ['service.name', 'service.version', 'service.instance.id'];
 
 /** What a shape needs of the resource that stands beside an OTLP record. */
 export interface Service {

@@ -42,7 +42,10 @@ test.each(['json lines', 'OTLP'])(
     expect(await verifyLines(lines, ...keyFlag)).toMatchObject({ code: 0, records: 1502 });
 
     const changes = fc.sample(
-      fc.tuple(fc.nat(), fc.constantFrom('0', '7', 'x', 'e', '.', '-', '\\n', '\\u0041', '')),
+      fc.tuple(
+        fc.nat(),
+        fc.constantFrom('0', '7', 'x', 'e', '.', '-', '\\n', '\\u0041', '\\u000a', '\\u001f', ''),
+      ),
       { seed: 83, numRuns: lines.length },
     );
     const changed = lines.map((line, index) => {

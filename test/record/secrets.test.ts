@@ -64,6 +64,11 @@ describe('names', () => {
     });
   });
 
+  test("hide OAuth's code, and no other", () => {
+    const [error, exchange] = [{ code: 'ENOENT' }, { grant_type: 'authorization_code', code: S }];
+    expect(captured({ error, exchange })).toEqual({ error, exchange: { ...exchange, code: MASK } });
+  });
+
   test('keep a section, and mask the secret inside it', () => {
     const sections = {
       authorization: { authorized: false, subject: 'job-4' },

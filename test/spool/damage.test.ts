@@ -116,6 +116,16 @@ describe('while running', () => {
     expect(sorted(receiver.ids())).toEqual(sorted(ids));
   });
 
+  test('a removed file that cannot be put back takes no more records', async () => {
+    const { logMany, directory, codes } = durable(await testReceiver(() => 503));
+    logMany(1);
+    rmSync(directory, { recursive: true });
+    writeFileSync(directory, 'in the way');
+    await expect.poll(codes, { interval: 5 }).toContain('SPOOL_FAILED');
+    logMany(1);
+    expect(codes()).toContain('WRITE_FAILED');
+  });
+
   test('commit does not count a deleted file as a place', async () => {
     const { audit, logMany, directory } = durable(await testReceiver(() => 503));
     logMany(1);
