@@ -79,10 +79,11 @@ export class Recorder {
     if (entry.category !== undefined && this.#switchedOff.has(entry.category)) return undefined;
     const record = this.#stamp(entry, scope, spanContext);
     if (entry.problems) {
-      const { auditId } = record.attributes.audit;
-      const problem = `In the event ${auditId}, ${entry.problems.join('; ')}`;
-      const remedy =
-        'It is still written, with such values under "invalidEventFields". Correct the call.';
+      const { action, auditId } = record.attributes.audit;
+      const name = entry.action ? `${auditId} (${action.slice(0, 64)})` : auditId;
+      const problem = `In the event ${name}, ${entry.problems.join('; ')}`;
+      const kept = entry.misfits ? ', with such values under "invalidEventFields"' : '';
+      const remedy = `It is still written${kept}. Correct the call.`;
       this.report(new AuditError('INVALID_EVENT', problem, remedy));
     }
     return record;

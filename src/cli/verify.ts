@@ -96,8 +96,9 @@ function describe(verdict: Verdict): string[] {
   const total = counts.reduce((sum, [, amount]) => sum + amount, 0);
   const pending = streams.reduce((sum, stream) => sum + stream.pending, 0);
   const scope = `${count(verdict.records, 'record')} in ${count(streams.length, 'stream')}`;
+  const vouched = pending > 0 ? `${(verdict.records - pending).toLocaleString('en-US')} of ` : '';
   const lines = verified
-    ? [`${signaturesChecked ? 'VERIFIED' : 'COMPLETE'}  ${scope}`]
+    ? [`${signaturesChecked ? 'VERIFIED' : 'COMPLETE'}  ${vouched}${scope}`]
     : [
         `FAILED  ${count(total, 'finding')} (${counts.map(([type, amount]) => `${amount} ${type}`).join(', ')}) among ${scope}`,
       ];

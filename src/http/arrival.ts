@@ -17,11 +17,13 @@ export interface Arrival extends Connection {
   headers: IncomingHttpHeaders;
 }
 
+// Here and around it, requests and responses are read with `Reflect.get`. Express gives each a hidden
+// class of its own, so a plain read would miss V8's caches every time, which is far slower.
+
 const connections = new WeakMap<Socket, Connection>();
 
 export function arrivalOf(request: IncomingMessage): Arrival {
   const { address, peer, serverName } = connectionOf(Reflect.get(request, 'socket'));
-  // Express gives each request a hidden class of its own, so a plain read would miss V8's caches.
   return {
     address,
     peer,

@@ -177,7 +177,6 @@ export class Exchange implements RequestAudit, Inheritance {
   findRoute(): boolean | undefined {
     const { description } = this;
     if (description.route !== undefined) return true;
-    if (description.hasNoRoute) return false;
     const { routes } = this.#site.options;
     const fits = (route: string): boolean => {
       const params = paramsOf(route, description.path);
@@ -205,10 +204,13 @@ export class Exchange implements RequestAudit, Inheritance {
     };
     if (stage === 'completion') {
       const aborted = this.#ended === 'aborted';
-      const response = (own.response = description.response(aborted));
+      own.response = description.response(aborted);
       entry.error = this.#details?.error ?? this.#error;
       entry.durationMillis = Math.round(performance.now() - this.#startedAt);
-      const failed = entry.error !== undefined || (response.status ?? 0) >= 400;
+      // A refusal counts once its status is fixed, even if the client left before it was sent.
+      const isRefused =
+        Reflect.get(this.#response, 'statusCode') >= 400 && this.#response.headersSent;
+      const failed = entry.error !== undefined || isRefused;
       entry.outcome = failed ? 'failure' : aborted ? 'unknown' : 'success';
       if (this.#details) Object.assign(entry, this.#details);
       // `before` alone means a deletion, which a request that failed has not made.

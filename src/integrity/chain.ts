@@ -59,6 +59,8 @@ export function signingKey(given: IntegrityOptions['privateKey']): KeyObject {
       cause,
     );
   };
+  if (!given) return refuse(new Error('it is missing or empty'));
+  if (String(given).includes('BEGIN PUBLIC KEY')) return refuse(new Error('it is the public one'));
   let key: KeyObject;
   try {
     // Environment variables often hold a PEM with its line breaks written as \n.

@@ -1,12 +1,10 @@
 // Finds the end of a JSON scalar in UTF-8 bytes, without decoding it. Only the spelling that
 // `JSON.stringify` would give passes, so the bytes can be copied into other JSON as they stand.
 
+import { BACKSLASH, DOT, MINUS, NINE, PLUS, QUOTE, SMALL_E, ZERO } from './byte-codes.js';
+
 export const NO_MATCH = -1;
 
-const QUOTE = 34;
-const BACKSLASH = 92;
-const DOT = 46;
-const ZERO = 48;
 const ESCAPES = new Set(
   [...Array(32).keys(), QUOTE, BACKSLASH].map((code) =>
     JSON.stringify(String.fromCharCode(code)).slice(1, -1),
@@ -16,10 +14,9 @@ const LONGEST_ESCAPE = 6;
 /** A number with so few digits, and no zero to spare, is written just as it was read. */
 const EXACT_DIGITS = 15;
 
-const isDigit = (byte: number): boolean => byte >= ZERO && byte <= ZERO + 9;
-/** One of `.`, `e`, `+` and `-`. */
+const isDigit = (byte: number): boolean => byte >= ZERO && byte <= NINE;
 const isNumberMark = (byte: number): boolean =>
-  byte === DOT || byte === 101 || byte === 43 || byte === 45;
+  byte === DOT || byte === SMALL_E || byte === PLUS || byte === MINUS;
 
 /** The first quote, backslash or control character, or else `end`. */
 export function endOfPlainText(view: DataView, start: number, end: number): number {

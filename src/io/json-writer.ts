@@ -1,15 +1,17 @@
+import {
+  BACKSLASH,
+  CLOSE_LIST,
+  CLOSE_MAP,
+  COMMA,
+  OPEN_LIST,
+  OPEN_MAP,
+  QUOTE,
+} from './byte-codes.js';
 import { ByteWriter, type Span, spanOf } from './bytes.js';
 
 /** Past this length, the native encoder is quicker than copying by hand. */
 const SHORT_TEXT = 128;
 const MAX_CACHED_KEYS = 2048;
-const QUOTE = 34;
-const COMMA = 44;
-const OPEN_LIST = 91;
-const BACKSLASH = 92;
-const CLOSE_LIST = 93;
-const OPEN_MAP = 123;
-const CLOSE_MAP = 125;
 
 /**
  * Writes plain values as `JSON.stringify` would, but straight to UTF-8, which for a record is quicker.

@@ -118,7 +118,8 @@ function checkActor(event: CheckedEvent, input: {}): Actor {
       const ip = typeof value === 'string' ? bareAddress(value) : undefined;
       if (ip) actor.ip = ip;
       else setAside(event, 'actor.ip', value, 'is not an IP address');
-    } else setAside(event, `actor.${name}`, value, 'is not a field of an actor');
+    } else
+      setAside(event, `actor.${name}`, value, `is none of actorUID, ip, ${ACTOR_TEXTS.join(', ')}`);
   }
   return actor;
 }

@@ -1,6 +1,7 @@
 import { fstatSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Report } from '../errors.js';
+import { NEWLINE } from '../io/byte-codes.js';
 import { AppendFile } from '../io/append-file.js';
 import { ensureDirectory } from '../io/directory.js';
 import { readAt } from '../io/open-file.js';
@@ -117,5 +118,5 @@ export class RotatingFile {
 function endsMidLine(fd: number): boolean {
   const { size } = fstatSync(fd);
   // If it has grown meanwhile, another process was in the middle of a write.
-  return size > 0 && readAt(fd, size - 1, 1)[0] !== 10 && fstatSync(fd).size === size;
+  return size > 0 && readAt(fd, size - 1, 1)[0] !== NEWLINE && fstatSync(fd).size === size;
 }

@@ -6,6 +6,9 @@ import { Refusals } from './refusals.js';
 import type { Answer, Sender } from './sender.js';
 
 const MAX_RETRY_AFTER_MILLIS = 60_000;
+/** The URL itself is not shown, since some hold a token. */
+const CHECK_PATH =
+  'Check the path: /v1/logs is added to OTEL_EXPORTER_OTLP_ENDPOINT, but not to OTEL_EXPORTER_OTLP_LOGS_ENDPOINT or to an exporter\'s "url".';
 
 export type Refusal = Extract<Answer, { accepted: false }>;
 
@@ -40,8 +43,9 @@ export class Attempts {
     if (!answer) return undefined;
     if (!answer.accepted) {
       if (answer.finalStatus !== undefined) this.refusals.noteRefused(records);
-      const remedy =
-        'They stay in the spool and are retried. Check the endpoint and its credentials.';
+      const check =
+        answer.finalStatus === 404 ? CHECK_PATH : 'Check the endpoint and its credentials.';
+      const remedy = `They stay in the spool and are retried. ${check}`;
       this.#report(
         new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, answer.error),
       );

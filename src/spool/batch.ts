@@ -64,7 +64,7 @@ export class Batch {
     return this.#request && !this.#isLate() ? this.#request.add(line, resource) : 0;
   }
 
-  /** Says whether parsed records of so many bytes fit, and counts them if they do. */
+  /** Says whether parsed records of so many bytes fit, and counts them. The batch then has no body. */
   reserve(bytes: number, resource: Resource): boolean {
     if (this.#request && this.records.length > 0) return false;
     this.#request = undefined;

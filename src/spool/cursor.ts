@@ -1,9 +1,8 @@
 import { closeSync, constants, openSync, readFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import { NEWLINE } from '../io/byte-codes.js';
 import { readAt } from '../io/open-file.js';
 import { cursorName } from './file-names.js';
-
-const NEWLINE = 10;
 
 /** How much of a segment was accepted, or `undefined` if its cursor is lost or makes no sense. */
 export function readCursor(directory: string, id: string, fd: number): number | undefined {

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Resource } from '@opentelemetry/resources';
+import { NINE } from '../io/byte-codes.js';
 import { type ByteWriter, holds, type Span, spanOf, viewOf } from '../io/bytes.js';
 import { endOfDigits, endOfNumber, endOfText } from '../io/json-scalars.js';
 import { JsonScanner } from '../io/json-scanner.js';
@@ -35,8 +36,8 @@ const OTLP = spansOf({
   time: '{"timeUnixNano":"',
   observed: '","observedTimeUnixNano":"',
   zeros: '000000000',
-  auditId: BODY_AFTER_ACTION,
-  eventName: ')"},"eventName":"',
+  bodyAfterAction: BODY_AFTER_ACTION,
+  endOfBody: ')"},"eventName":"',
   attributes: '","attributes":',
   dropped: ',"droppedAttributesCount":0',
   flags: ',"flags":',
@@ -53,7 +54,6 @@ const SEVERITIES = Object.entries(SEVERITY_NUMBERS).map(([text, number]) =>
     otlp: `","severityNumber":${number},"severityText":"${text}","body":{"stringValue":"`,
   }),
 );
-const NINE = 57;
 const END_OF_REQUEST = ']}]}]}';
 
 type Time = [seconds: Span, nanos: Span];
@@ -120,7 +120,14 @@ export class OtlpRequest {
     writeTime(time, out);
     out.span(OTLP.observed);
     writeTime(observed, out);
-    for (const span of [severity.otlp, action, OTLP.auditId, auditId, OTLP.eventName, action])
+    for (const span of [
+      severity.otlp,
+      action,
+      OTLP.bodyAfterAction,
+      auditId,
+      OTLP.endOfBody,
+      action,
+    ])
       out.span(span);
     out.span(OTLP.attributes);
     input.at = attributesAt;

@@ -1,16 +1,18 @@
+import {
+  CLOSE_LIST,
+  CLOSE_MAP,
+  COLON,
+  COMMA,
+  OPEN_LIST,
+  OPEN_MAP,
+  QUOTE,
+} from '../io/byte-codes.js';
 import { type ByteWriter, type Span, spanOf } from '../io/bytes.js';
 import { endOfNumber, endOfText, skipDigits } from '../io/json-scalars.js';
 import type { JsonScanner } from '../io/json-scanner.js';
 
 // Rewrites plain JSON as OTLP's lists of keys and values, from bytes to bytes.
 
-const QUOTE = 34;
-const COMMA = 44;
-const COLON = 58;
-const OPEN_LIST = 91;
-const CLOSE_LIST = 93;
-const OPEN_MAP = 123;
-const CLOSE_MAP = 125;
 const [TRUE, FALSE, NULL] = [spanOf('true'), spanOf('false'), spanOf('null')];
 
 const FIRST_KEY = spanOf('[{"key":"');

@@ -1,7 +1,7 @@
+import { NEWLINE } from '../io/byte-codes.js';
 import { readAt } from '../io/open-file.js';
 import { type ParsedLine, parseLine } from './lines.js';
 
-const NEWLINE = 10;
 const CHUNK_BYTES = 64 * 1024;
 
 export interface Line {

@@ -1,11 +1,10 @@
 import { isAscii, isUtf8 } from 'node:buffer';
+import { CLOSE_MAP, OPEN_MAP } from '../io/byte-codes.js';
 import { parseJson } from '../io/json-text.js';
 import { isObject } from '../options.js';
 import { MAX_LINE_BYTES } from './input.js';
 import { isRecordOrRequest } from './records.js';
 
-const OPEN_BRACE = 123;
-const CLOSE_BRACE = 125;
 /** What containerd puts before a line. `P` marks a part that the next line continues. */
 const CRI_PREFIX = /^\S+ (stdout|stderr) ([PF]) /;
 const RECORD_START = /(?=\{"resourceLogs":|\{"Timestamp":\d+,"SeverityText":)/;
@@ -34,12 +33,12 @@ export class DocumentReader {
   }
 
   add(bytes: Buffer, line: number): void {
-    const start = bytes[0] === OPEN_BRACE ? 0 : bytes.indexOf(OPEN_BRACE);
+    const start = bytes[0] === OPEN_MAP ? 0 : bytes.indexOf(OPEN_MAP);
     const cri = start !== 0 && CRI_PREFIX.exec(bytes.toString('latin1', 0, 128));
     if (cri)
       return this.#addPart(cri[1] ?? '', bytes.subarray(cri[0].length), cri[2] === 'F', line);
     let end = bytes.length;
-    while (end > 0 && bytes[end - 1] !== CLOSE_BRACE) end--;
+    while (end > 0 && bytes[end - 1] !== CLOSE_MAP) end--;
     if (start >= 0 && !this.#open && this.#handler.shortCut(bytes, start, end, line)) return;
     const ascii = isAscii(bytes);
     const text = bytes.toString(ascii ? 'latin1' : 'utf8');

@@ -3,13 +3,12 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { NEWLINE, RETURN } from '../io/byte-codes.js';
 import { ByteWriter } from '../io/bytes.js';
 
 /** Above the 20 MiB that a Collector takes in one request. */
 export const MAX_LINE_BYTES = 32 * 1024 * 1024;
 const CHUNK_BYTES = 1024 * 1024;
-const NEWLINE = 10;
-const RETURN = 13;
 
 /** The files that the arguments name. A folder stands for every file below it, and `-` for stdin. */
 export function filesOf(paths: readonly string[], seen = new Set<string>()): string[] {

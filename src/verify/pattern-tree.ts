@@ -6,15 +6,10 @@ import {
   endOfText,
   NO_MATCH,
 } from '../io/json-scalars.js';
+import type { Part, Slot } from './pattern.js';
 
-/** A value that may vary. A string's quotes are a part of the fixed text around it. */
-export type Slot = 'text' | 'plainText' | 'number' | 'digits';
-
-/** Fixed text, and then a value. A pattern is a list of these, and its last part has no value. */
-export interface Part {
-  fixed: string;
-  slot: Slot | undefined;
-}
+/** Each dead end means reading a record's values again, so a match gives up after so many. */
+const MAX_DEAD_ENDS = 8;
 
 export interface Match<Label> {
   label: Label;
@@ -43,6 +38,7 @@ export class PatternTree<Label> {
   readonly #text = new ByteWriter();
   /** Of the match that is being tried. */
   readonly #bounds: number[] = [];
+  #deadEnds = 0;
 
   /** The memory that the patterns take, roughly. */
   get bytes(): number {
@@ -52,9 +48,15 @@ export class PatternTree<Label> {
   add(pattern: readonly Part[], label: Label): void {
     const nodes = this.#nodes;
     let shared = 0;
-    for (let index = 0, node; shared < pattern.length && (node = nodes[index]);) {
-      if (this.#isSame(node, pattern[shared] as Part)) [index, shared] = [index + 1, shared + 1];
-      else index = node.other ||= nodes.length;
+    for (let index = 0; index < nodes.length && shared < pattern.length;) {
+      const node = nodes[index] as Node<Label>;
+      if (this.#isSame(node, pattern[shared] as Part)) {
+        index++;
+        shared++;
+      } else {
+        node.other ||= nodes.length; // Where the rest of this pattern is about to go.
+        index = node.other;
+      }
     }
     for (const { fixed, slot } of pattern.slice(shared)) {
       const offset = this.#text.length;
@@ -64,9 +66,11 @@ export class PatternTree<Label> {
   }
 
   match(view: DataView, start: number, end: number): Match<Label> | undefined {
+    this.#deadEnds = 0;
     return this.#nodes.length > 0 ? this.#matchFrom(0, view, start, end, 0) : undefined;
   }
 
+  /** `foundBefore` counts the bounds of the values before `start`. */
   #matchFrom(
     first: number,
     view: DataView,
@@ -79,20 +83,20 @@ export class PatternTree<Label> {
     for (let index = first, at = start, found = foundBefore; ;) {
       const { offset, length, slot, label, other } = this.#nodes[index] as Node<Label>;
       const from = at + length;
-      let to = from <= end && sameBytes(view, at, text, offset, length) ? from : NO_MATCH;
-      if (to !== NO_MATCH && !slot) return { label, bounds: bounds.slice(0, found), end: to };
-      if (to !== NO_MATCH && slot) to = endOf(slot, view, from, end);
-      if (to !== NO_MATCH) {
+      if (from <= end && sameBytes(view, at, text, offset, length)) {
+        if (!slot) return { label, bounds: bounds.slice(0, found), end: from };
+        const to = endOf(slot, view, from, end);
         bounds[found] = from;
         bounds[found + 1] = to;
-        if (!other) {
+        if (to !== NO_MATCH && !other) {
           index++;
           found += 2;
           at = to;
           continue;
         }
-        const match = this.#matchFrom(index + 1, view, to, end, found + 2);
+        const match = to !== NO_MATCH && this.#matchFrom(index + 1, view, to, end, found + 2);
         if (match) return match;
+        if (++this.#deadEnds > MAX_DEAD_ENDS) return undefined;
       }
       if (!other) return undefined;
       index = other;

@@ -1,22 +1,20 @@
 import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { SERVICE_KEYS, SignedForm } from '../integrity/signed-form.js';
+import { ZERO } from '../io/byte-codes.js';
 import { ByteWriter, type Span, spanOf, textOf } from '../io/bytes.js';
 import { hasRepeatedKeys } from '../io/json-text.js';
-import { type Part, PatternTree } from './pattern-tree.js';
-import { type ExportedRecord, fromOtlpRecord, recordsIn } from './records.js';
+import { fill, OTLP_RECORD, type Part, patternOf } from './pattern.js';
+import { PatternTree } from './pattern-tree.js';
+import { type ExportedRecord, fromOtlpRecord, isRecordOrRequest, recordsIn } from './records.js';
 import { coveredContent, type Inspected, inspectRecord } from './sighting.js';
 
-export const OTLP_RECORD = '{"timeUnixNano":';
-
-const ZERO = 48;
-const SCALAR = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
 /** Matching may take a level of the stack for each. */
 const MAX_SLOTS = 500;
 /** While a shape is learnt, this plus `n` stands in for the value of slot `n`. */
 const STAND_IN_BASE = 987_654_321_000_000;
 const STAND_IN = /(987654321\d{6})/;
-/** In place of a slot: the service's identity, where it is not in the record's own text. */
+/** A slot past all real ones, for the service's identity where that is not in the record's text. */
 const SERVICE = MAX_SLOTS;
 const NO_SLOT = -1;
 
@@ -56,22 +54,25 @@ export class Shape {
 
   /** Returns nothing for a record that needs the general code's judgement, or throws. */
   static learn(text: string): Shape | undefined {
-    const real = decode(text, {});
+    const real = parseRecord(text);
     const expected = real && inspectRecord(real, new Map());
     if (!real || expected?.sighting.kind !== 'record' || STAND_IN.test(text)) return undefined;
-    // With `\u` escapes, one value has several spellings, and could not be held fixed by its text.
-    if (/\\[u/]/.test(text)) return undefined;
-    const { pattern, probe } = abstract(text, real);
-    if (pattern.length > MAX_SLOTS) return undefined;
-    const resource = { 'service.name': STAND_IN_BASE + SERVICE };
-    const shape = new Shape(pattern, decode(probe, resource) as ExportedRecord, expected.added);
-    const found = shape.#tryOn(spanOf(text));
-    return found && isDeepStrictEqual(decoded(found), decoded(expected)) ? shape : undefined;
+    const pattern = patternOf(text, real);
+    if (!pattern || pattern.length > MAX_SLOTS) return undefined;
+    const probe = parseRecord(
+      fill(pattern, (_, index) => STAND_IN_BASE + index),
+      { 'service.name': STAND_IN_BASE + SERVICE },
+    );
+    const shape = new Shape(pattern, probe as ExportedRecord, expected.added);
+    // The sample may be crafted, so every slot must prove that it is a mere value of its kind.
+    const changed = fill(pattern, (slot, index) => (slot === 'text' ? `x${index}` : 100 + index));
+    return shape.#agreesOn(text) && shape.#agreesOn(changed) ? shape : undefined;
   }
 
   private constructor(pattern: Part[], probe: ExportedRecord, added: string[]) {
     const slotOf = (standIn: unknown): number =>
       Number(standIn) >= STAND_IN_BASE ? (Number(standIn) - STAND_IN_BASE) | 0 : NO_SLOT;
+    // One stand-in takes the place of all three members of the service's list.
     const parts = String(new SignedForm().bytesOf(coveredContent(probe, added)))
       .replace(`${STAND_IN_BASE + SERVICE},null,null`, String(STAND_IN_BASE + SERVICE))
       .split(STAND_IN);
@@ -135,12 +136,16 @@ export class Shape {
     return hash('sha256', form.bytes, 'binary');
   }
 
-  #tryOn({ view, start, end }: Span): Inspected | undefined {
+  /** Whether the general code makes just the same of this record. */
+  #agreesOn(text: string): boolean {
+    const { view, end } = spanOf(text);
     const tree = new PatternTree<Shape>();
     tree.add(this.pattern, this);
-    const match = tree.match(view, start, end);
+    const match = tree.match(view, 0, end);
     const service = this.#slotOf.service === SERVICE ? serviceOf({}) : undefined;
-    return match && this.inspect(view, match.bounds, service);
+    const found = match && this.inspect(view, match.bounds, service);
+    const expected = inspectRecord(parseRecord(text) as ExportedRecord, new Map());
+    return Boolean(found && expected && isDeepStrictEqual(comparable(found), comparable(expected)));
   }
 }
 
@@ -159,41 +164,16 @@ function integerIn(view: DataView, bounds: number[], slot: number, dropped: numb
   return value;
 }
 
-function decoded({ stream, service, added, sighting }: Inspected): object {
+function comparable({ stream, service, added, sighting }: Inspected): object {
   const { auditId, previousHash, ...rest } = sighting;
   const spans = [stream, service, auditId, previousHash];
   return { ...rest, added, texts: spans.map((span) => span && textOf(span)) };
 }
 
-function decode(text: string, resource: ExportedRecord['resource']): ExportedRecord | undefined {
+/** Only a text that is one record and nothing more, which a shape would pass over. */
+function parseRecord(text: string, resource = {}): ExportedRecord | undefined {
   const value = JSON.parse(text);
   if (hasRepeatedKeys(text, value) || 'resourceLogs' in value) return undefined;
-  return text.startsWith(OTLP_RECORD) ? fromOtlpRecord(value, resource) : recordsIn(value, text)[0];
-}
-
-/** The pattern for a record's text, and the text with a stand-in for each value that may vary. */
-function abstract(text: string, record: ExportedRecord): { pattern: Part[]; probe: string } {
-  const { sequence } = record.attributes.audit as { sequence: { covers?: unknown } };
-  // Whatever the verdict depends on, besides the hash and the sequence, is fixed for the shape.
-  const covers = Array.isArray(sequence.covers) ? sequence.covers : [];
-  const decisive = [record.severity, record.eventName, ...covers];
-  const fixed = new Set(decisive.map((value) => JSON.stringify(value)));
-  const isOtlp = text.startsWith(OTLP_RECORD);
-  const pattern: Part[] = [];
-  let [probe, from] = ['', 0];
-  for (const { 0: token, index } of text.matchAll(SCALAR)) {
-    const key = /"(\w+)":$/.exec(text.slice(Math.max(0, index - 24), index))?.[1] ?? '';
-    const isName =
-      text[index + token.length] === ':' || (isOtlp && (key === 'key' || key === 'severityNumber'));
-    if (isName || fixed.has(token)) continue;
-    const quotes = token[0] === '"' ? 1 : 0;
-    const isNumber = !quotes || (isOtlp && (key === 'intValue' || key === 'doubleValue'));
-    const before = text.slice(from, index + quotes);
-    probe += before + (STAND_IN_BASE + pattern.length);
-    // The first value is the time, which has more digits than a number can hold.
-    pattern.push({ fixed: before, slot: from === 0 ? 'digits' : isNumber ? 'number' : 'text' });
-    from = index + token.length - quotes;
-  }
-  const rest = text.slice(from);
-  return { pattern: [...pattern, { fixed: rest, slot: undefined }], probe: probe + rest };
+  if (text.startsWith(OTLP_RECORD)) return fromOtlpRecord(value, resource);
+  return isRecordOrRequest(value) ? recordsIn(value, text)[0] : undefined;
 }

@@ -2,9 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import { holds, spanOf, viewOf } from '../io/bytes.js';
 import { firstObjectIn, hasRepeatedKeys } from '../io/json-text.js';
+import { OTLP_RECORD } from './pattern.js';
 import { type Match, PatternTree } from './pattern-tree.js';
 import { type ExportedRecord, fromOtlpRecord, otlpEntries } from './records.js';
-import { OTLP_RECORD, serviceOf, Shape } from './shape.js';
+import { serviceOf, Shape } from './shape.js';
 import type { Inspected } from './sighting.js';
 
 const LINE_START = spanOf('{"Timestamp":');

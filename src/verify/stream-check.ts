@@ -155,13 +155,13 @@ export class StreamCheck {
     else if (tail)
       this.#add(
         'tail',
-        'no checkpoint vouches for these last records: a crash, or a cut',
+        'no checkpoint vouches for these last records: a crash, an end without shutdown(), or a cut',
         ends(tail, last),
       );
     else if (this.#lastSigned.kind !== 'stop') {
       this.#add(
         'tail',
-        'the stream has no closing checkpoint after this one: a crash, a cut, or still running',
+        'the stream has no closing checkpoint after this one: a crash, an end without shutdown(), a cut, or still running (see --window)',
         [last],
       );
     }

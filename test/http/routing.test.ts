@@ -35,6 +35,29 @@ describe.each([
     });
   });
 
+  test('knows the route of a method that was overridden after the arrival', async () => {
+    const { audit, records } = inMemory();
+    const app = express()
+      .use(auditRequests(audit, { logArrival: true }))
+      .use((request, answer) => ((request.method = 'DELETE'), answer.sendStatus(404)))
+      .delete('/doors/:door', ok);
+    await fetch(`${await listen(app)}/doors/d1`);
+    await expect.poll(() => records().length).toBe(2);
+    expect(records()[1].attributes.request).toMatchObject({
+      method: 'DELETE',
+      route: '/doors/:door',
+    });
+  });
+
+  test('counts a refusal as a failure, even if the client left before it was sent', async () => {
+    const { audit, nodes } = inMemory();
+    const app = express()
+      .use(auditRequests(audit))
+      .get('/', (_request, answer) => (answer.writeHead(403), socket.destroy()));
+    const socket = sendRaw(await listen(app), 'GET / HTTP/1.1\r\nHost: h\r\n\r\n');
+    await expect.poll(nodes).toMatchObject([{ outcome: 'failure' }]);
+  });
+
   test('knows the route of a request that was turned away before it', async () => {
     const { request, response } = await recordOf('/api/invites/zq81', (app) =>
       app

@@ -117,6 +117,9 @@ test('a window may start and end in the middle, but not have a hole', async () =
     code: 0,
     streams: [{ first: 3, last: 7, pending: 2 }],
   });
+  const { stdout } = await startCli(['verify', '--window', ...keyFlag, fileWith(window.join('\n'))])
+    .ended;
+  expect(stdout).toMatch(/^VERIFIED  3 of 5 records/);
   const unchained = window.with(4, stripped(window[4]));
   expect(await verifyLines(unchained, '--window', ...keyFlag)).toMatchObject({
     found: ['altered 7-7'],

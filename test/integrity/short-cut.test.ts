@@ -8,8 +8,8 @@ import { EVENT, processorWith } from '../support/processors.js';
 import { listen } from '../support/servers.js';
 import { keyPair, verifyLines } from '../support/trails.js';
 
-/** A closed trail of 1,500 records in a few shapes: its `json` lines, and OTLP requests of five. */
-async function trail(privateKey) {
+/** A closed trail in a few shapes: its `json` lines, and OTLP requests of five. */
+async function trail(privateKey, numRuns = 1500) {
   const memory = new InMemoryAuditExporter();
   const { audit, processor } = processorWith([memory], { integrity: { privateKey } });
   const context = fc.record({
@@ -17,8 +17,8 @@ async function trail(privateKey) {
     n: fc.oneof(fc.nat(), fc.double()),
     list: fc.array(fc.boolean(), { maxLength: 1 }),
   });
-  for (const each of fc.sample(context, { seed: 82, numRuns: 1500 }))
-    audit.log({ ...EVENT, context: each });
+  for (const each of fc.sample(context, { seed: 82, numRuns }))
+    audit.log({ ...EVENT, context: { pair: [1, 2], ...each } });
   await processor.shutdown();
   const records = memory.getFinishedLogRecords();
   const requests = [];
@@ -69,6 +69,59 @@ test.each(['json lines', 'OTLP'])(
     expect(withoutFiles(bare)).toEqual(withoutFiles(general));
   },
 );
+
+const asText = (line) => line.replace(/^\{"Timestamp":(\d+)/, '{"Timestamp":"$1"');
+const pairOf = (a, b) => `{"Timestamp":1,"a":${asText(a)},"b":${asText(b)}}`;
+
+// The first line teaches the verifier a shape, in which the forgery would pass for a mere value.
+test.each([
+  [
+    'a name with a space after it',
+    'json lines',
+    (lines) => {
+      const noted = lines.map(
+        (line) => `${line.slice(0, -1)},"remark" :{"audit":{"action":"Forged"}}}`,
+      );
+      return [noted[9], ...noted.with(9, noted[9].replace('"remark" :', '"Attributes" :'))];
+    },
+  ],
+  [
+    'a severity number with a space before it',
+    'OTLP',
+    (lines) => {
+      const spaced = lines.map((line) =>
+        line.replaceAll('"severityNumber":9', '"severityNumber": 9'),
+      );
+      return [spaced[9], ...spaced.with(9, spaced[9].replace('Number": 9', 'Number": 1'))];
+    },
+  ],
+  [
+    'a second record on a line',
+    'json lines',
+    (lines) => [
+      pairOf(lines[9], lines[9]),
+      ...lines,
+      pairOf(lines[9], lines[9].replace('door', 'gate')),
+    ],
+  ],
+  [
+    'text that is read as a number',
+    'OTLP',
+    (lines) => {
+      const record = lines[9].slice(
+        lines[9].indexOf('{"timeUnixNano"'),
+        lines[9].indexOf(',{"timeUnixNano"'),
+      );
+      const ints = '{"intValue":1},{"intValue":2}';
+      const lesson = `{"resourceLogs":[],"x":${record.replace(ints, '{"intValue":["1"]}')}}`;
+      return [lesson, ...lines.with(9, lines[9].replace(ints, '{"intValue":["1,2"]}'))];
+    },
+  ],
+])('no shape lets a forgery pass by %s', async (_, form, forge) => {
+  const { privateKey, keyFlag } = keyPair();
+  const lines = (await trail(privateKey, 60))[form];
+  expect(await verifyLines(forge(lines), ...keyFlag)).toMatchObject({ code: 1 });
+});
 
 test.each(['json lines', 'OTLP'])(
   'in %s, what follows a torn line on the same line is still read',

@@ -35,6 +35,12 @@ test('records outlast a closed port, a reset, 429, 401 and 500', async () => {
   expect(errors.map(({ message }) => message).join()).toMatch(/ECONNRESET.*429.*401.*500/);
 });
 
+test('a 404 is explained by how the path is made', async () => {
+  const { logMany, errors } = durable(await testReceiver(() => 404));
+  logMany(1);
+  await expect.poll(() => errors[0]?.message).toMatch(/404.*\/v1\/logs is added/);
+});
+
 test('Retry-After is obeyed, even by a flush', async () => {
   const receiver = await testReceiver(
     ({ response }) => (response.setHeader('retry-after', '50'), 429),
