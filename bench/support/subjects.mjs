@@ -1,5 +1,6 @@
 // The event that is measured, and the processor that logs it.
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
+import { defaultResource } from '@opentelemetry/resources';
 import { AuditLogRecordProcessor, DurableAuditExporter } from 'otel-audit';
 
 /** About 500 bytes as JSON, times `size`. It holds a secret, a URL and a date, so masking has work. */
@@ -30,7 +31,10 @@ export function eventOf(size = 1) {
   };
 }
 
-/** The default settings, but for where it sends, and room and time for the largest backlog. */
+/**
+ * The default settings, but for where it sends, and room and time for the largest backlog. It has a
+ * resource, as it would under an SDK.
+ */
 export function durableProcessor({ url, directory }, options = {}, Exporter = OTLPLogExporter) {
   const exporter = new DurableAuditExporter({
     directory,
@@ -38,7 +42,11 @@ export function durableProcessor({ url, directory }, options = {}, Exporter = OT
     flushTimeoutMillis: 600_000,
     maxBytes: 2 ** 32,
   });
-  return new AuditLogRecordProcessor({ exporters: [exporter], ...options });
+  return new AuditLogRecordProcessor({
+    exporters: [exporter],
+    resource: defaultResource(),
+    ...options,
+  });
 }
 
 /** For a run whose receiver refuses on purpose. */

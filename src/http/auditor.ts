@@ -43,7 +43,7 @@ export class RequestAuditor {
     if (existing) return existing;
     const exchange = new Exchange(this.#site, request, response, framework);
     (request as { [EXCHANGE]?: Exchange })[EXCHANGE] = exchange;
-    if (!response.headersSent) response.setHeader('Audit-ID', exchange.id);
+    if (!Reflect.get(response, 'headersSent')) response.setHeader('Audit-ID', exchange.id);
     bindEvents(request, exchange);
     this.#watchForEnd(request, response, exchange);
     exchange.arrive();
@@ -57,7 +57,7 @@ export class RequestAuditor {
   }
 
   #watchForEnd(request: IncomingMessage, response: ServerResponse, exchange: Exchange): void {
-    const { socket } = request;
+    const socket = Reflect.get(request, 'socket');
     const forget = this.#inFlight.add(exchange);
     const end = (how: 'finished' | 'aborted'): void => {
       forget();
@@ -71,7 +71,7 @@ export class RequestAuditor {
     // Before a body parser hears of it and sets a status that nobody will get.
     request.on('aborted', () => socket.destroyed && abort());
     // A pipelined response that still waits for the socket hears nothing when that closes.
-    const isQueued = !response.socket;
+    const isQueued = !Reflect.get(response, 'socket');
     if (isQueued) socket.setMaxListeners(0).on('close', abort);
     if (socket.destroyed) setImmediate(abort);
   }
@@ -79,7 +79,7 @@ export class RequestAuditor {
 
 /** Body parsers continue from the request's events, which come from the socket's context. */
 function bindEvents(request: EventEmitter, exchange: Exchange): void {
-  const { emit } = request;
+  const emit = Reflect.get(request, 'emit');
   const tap = exchange.description.requestTap;
   request.emit = (...args) => {
     if (args[0] === 'data') tap?.add(args[1]);

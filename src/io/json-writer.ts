@@ -11,7 +11,18 @@ import { ByteWriter, type Span, spanOf } from './bytes.js';
 
 /** Past this length, the native encoder is quicker than copying by hand. */
 const SHORT_TEXT = 128;
-const MAX_CACHED_KEYS = 2048;
+const MAX_LAYOUTS = 1024;
+const MAX_LAYOUT_KEYS = 32;
+const MAX_LAYOUTS_PER_FIRST_KEY = 64;
+
+type Members = Record<string, unknown>;
+
+/** How maps with just these keys are written. */
+interface Layout {
+  keys: string[];
+  /** In the order of writing: each key's place in `keys`, and its text with a comma and a colon. */
+  members: { index: number; head: Span }[];
+}
 
 /**
  * Writes plain values as `JSON.stringify` would, but straight to UTF-8, which for a record is quicker.
@@ -20,8 +31,9 @@ const MAX_CACHED_KEYS = 2048;
 export class JsonWriter {
   readonly #out = new ByteWriter();
   readonly #sorted: boolean;
-  /** Each with its quotes and colon. */
-  readonly #keys = new Map<string, Span>();
+  /** By their first key. */
+  readonly #layouts = new Map<string | undefined, Layout[]>();
+  #layoutCount = 0;
 
   constructor({ sorted = false } = {}) {
     this.#sorted = sorted;
@@ -43,36 +55,46 @@ export class JsonWriter {
     else this.#ascii(Number.isFinite(value) || typeof value === 'boolean' ? `${value}` : 'null');
   }
 
+  /** Each member is written with a comma before it, and the first comma then becomes the brace. */
   #map(map: Members): void {
-    let before = OPEN_MAP;
-    if (this.#sorted) {
-      for (const key of sortedKeys(map)) before = this.#member(before, key, map[key]);
+    const out = this.#out;
+    const start = out.length;
+    const keys = Object.keys(map);
+    const layout = this.#layoutOf(keys);
+    if (layout) {
+      const values = Object.values(map);
+      for (const { index, head } of layout.members) {
+        if (values[index] === undefined) continue;
+        out.span(head);
+        this.#value(values[index]);
+      }
     } else {
-      // V8 reads a member quickest in a loop of just this form.
-      for (const key in map)
-        if (Object.prototype.hasOwnProperty.call(map, key))
-          before = this.#member(before, key, map[key]);
+      for (const key of this.#sorted ? keys.sort() : keys) {
+        if (map[key] === undefined) continue;
+        out.byte(COMMA);
+        this.#string(key);
+        this.#ascii(':');
+        this.#value(map[key]);
+      }
     }
-    if (before === OPEN_MAP) this.#out.byte(OPEN_MAP);
-    this.#out.byte(CLOSE_MAP);
+    if (out.length === start) out.byte(OPEN_MAP);
+    else out.view.setUint8(start, OPEN_MAP);
+    out.byte(CLOSE_MAP);
   }
 
-  /** Returns the byte that goes before the next member. */
-  #member(before: number, key: string, value: unknown): number {
-    if (value === undefined) return before;
-    this.#out.byte(before);
-    const known = this.#keys.get(key);
-    if (known) this.#out.span(known);
-    else this.#newKey(key);
-    this.#value(value);
-    return COMMA;
-  }
-
-  #newKey(key: string): void {
-    this.#string(key);
-    this.#ascii(':');
-    if (this.#keys.size < MAX_CACHED_KEYS && key.length <= SHORT_TEXT)
-      this.#keys.set(key, spanOf(`${JSON.stringify(key)}:`));
+  /** Nothing once there are too many, as with keys that are data. */
+  #layoutOf(keys: string[]): Layout | undefined {
+    const known = this.#layouts.get(keys[0]) ?? [];
+    for (const layout of known) if (areSame(layout.keys, keys)) return layout;
+    const isFull = this.#layoutCount === MAX_LAYOUTS || known.length === MAX_LAYOUTS_PER_FIRST_KEY;
+    if (isFull || keys.length > MAX_LAYOUT_KEYS) return undefined;
+    const members = (this.#sorted ? keys.toSorted() : keys).map((key) => ({
+      index: keys.indexOf(key),
+      head: spanOf(`,${JSON.stringify(key)}:`),
+    }));
+    this.#layoutCount++;
+    this.#layouts.set(keys[0], [...known, { keys, members }]);
+    return { keys, members };
   }
 
   #list(list: unknown[]): void {
@@ -106,23 +128,9 @@ export class JsonWriter {
   }
 }
 
-type Members = Record<string, unknown>;
-
-/** By UTF-16 code units. For the few keys of a usual map, insertion beats the built-in sort. */
-function sortedKeys(map: Members): string[] {
-  const keys = Object.keys(map);
-  if (keys.length > 24) return keys.sort();
-  for (let next = 1; next < keys.length; next++) {
-    const key = keys[next] as string;
-    let at = next;
-    for (; at > 0 && comesAfter(keys[at - 1] as string, key); at--)
-      keys[at] = keys[at - 1] as string;
-    keys[at] = key;
-  }
-  return keys;
-}
-
-function comesAfter(a: string, b: string): boolean {
-  const byFirstUnit = a.charCodeAt(0) - b.charCodeAt(0);
-  return byFirstUnit ? byFirstUnit > 0 : a > b;
+/** The first keys are known to be the same. */
+function areSame(a: string[], b: string[]): boolean {
+  if (a.length !== b.length) return false;
+  for (let index = 1; index < a.length; index++) if (a[index] !== b[index]) return false;
+  return true;
 }

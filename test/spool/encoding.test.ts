@@ -121,6 +121,20 @@ test('a changed byte has the same effect either way', async () => {
   expect(Math.min(direct.damaged, direct.sent.length - direct.byStock)).toBeGreaterThan(50);
 });
 
+test('maps are spooled whole, however many different sets of keys they have', async () => {
+  const receiver = await testReceiver();
+  const { audit, processor } = durable(receiver);
+  const keysOf = (index) =>
+    Array.from({ length: index % 40 }, (_, at) => [`k${at && index}_${at}`, at]);
+  const maps = Array.from({ length: 1500 }, (_, index) => ({
+    ...Object.fromEntries(keysOf(index)),
+    [`é${index}`]: {},
+  }));
+  for (const map of maps) audit.log({ ...EVENT, context: { map } });
+  await processor.forceFlush();
+  expect(receiver.records.map(({ attributes }) => attributes.map)).toEqual(maps);
+});
+
 test('an exporter whose export() was replaced is given the records', async () => {
   const receiver = await testReceiver();
   const exporter = new OTLPLogExporter({ url: receiver.url });

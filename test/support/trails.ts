@@ -31,6 +31,7 @@ export const AWKWARD = {
   9: 2,
   Timestamp: 5,
   flag: false,
+  wide: Object.fromEntries(Array.from({ length: 40 }, (_, at) => [`k${40 - at}`, at])),
 };
 
 /** The `json` lines of a closed trail: a start at #1, events at #2 to #4 and #6 to #8, checkpoints at #5 and #9. */
