@@ -6,6 +6,7 @@ import {
   OPEN_LIST,
   OPEN_MAP,
   QUOTE,
+  ZERO,
 } from './byte-codes.js';
 import { ByteWriter, type Span, spanOf } from './bytes.js';
 
@@ -52,6 +53,7 @@ export class JsonWriter {
     if (typeof value === 'string') this.#string(value);
     else if (Array.isArray(value)) this.#list(value);
     else if (typeof value === 'object' && value !== null) this.#map(value as Members);
+    else if (Number.isSafeInteger(value) && (value as number) >= 0) this.#digits(value as number);
     else this.#ascii(Number.isFinite(value) || typeof value === 'boolean' ? `${value}` : 'null');
   }
 
@@ -121,6 +123,13 @@ export class JsonWriter {
     view.setUint8(start - 1, QUOTE);
     view.setUint8(start + length, QUOTE);
     out.length = start + length + 1;
+  }
+
+  /** By hand, since V8 keeps each number that it turns into text in long-lived memory. */
+  #digits(value: number): void {
+    const last = value % 10;
+    if (value >= 10) this.#digits((value - last) / 10);
+    this.#out.byte(ZERO + last);
   }
 
   #ascii(text: string): void {
