@@ -19,7 +19,12 @@ export function* piecesOf(fd: number, start: number, end: number): Generator<Buf
   }
 }
 
-export function readAt(fd: number, position: number, length: number): Buffer {
-  const buffer = Buffer.allocUnsafe(length);
+export function readAt(
+  fd: number,
+  position: number,
+  length: number,
+  allocate: (length: number) => Buffer = Buffer.allocUnsafe,
+): Buffer {
+  const buffer = allocate(length);
   return buffer.subarray(0, readSync(fd, buffer, 0, length, position));
 }

@@ -24,7 +24,7 @@ export class Attempts {
   readonly #backlog: Backlog;
   readonly #sender: Sender;
   readonly #report: Report;
-  #lastAccepted: Pending | undefined;
+  #lastAccepted: Pick<Pending, 'record'> | undefined;
   #notBefore = 0;
 
   constructor(backlog: Backlog, sender: Sender, report: Report) {
@@ -77,7 +77,7 @@ export class Attempts {
     return true;
   }
 
-  async #request(records: Pending[], body?: Buffer): Promise<Answer | undefined> {
+  async #request(records: Pick<Pending, 'record'>[], body?: Buffer): Promise<Answer | undefined> {
     const wait = this.#notBefore - performance.now();
     if (wait > 0) await sleep(wait, undefined, { ref: false });
     const answer = this.stopped ? undefined : await this.#sender.send(records, body);
@@ -85,7 +85,7 @@ export class Attempts {
     this.lastError = answer.accepted ? undefined : answer.error;
     if (answer.accepted) {
       this.refusals.noteAccepted();
-      this.#lastAccepted = records.at(-1);
+      this.#lastAccepted = { record: (records.at(-1) as Pending).record };
     } else
       this.#notBefore =
         performance.now() + Math.min(answer.retryAfterMillis, MAX_RETRY_AFTER_MILLIS);

@@ -1,6 +1,7 @@
 import { AuditError, type Report } from '../errors.js';
 import type { ByteWriter } from '../io/bytes.js';
 import { Batch, type Pending } from './batch.js';
+import { ChunkPool } from './chunk-pool.js';
 import { prepareDirectory } from './directory.js';
 import { createdAtOf, FREE, SET_ASIDE } from './file-names.js';
 import { headerLines, recordLine } from './lines.js';
@@ -23,6 +24,7 @@ export class Backlog {
   heldByOthers = 0;
   readonly #report: Report;
   readonly #survey: Survey;
+  readonly #pool = new ChunkPool();
   /** Oldest first, so that a busy writer does not starve what it has taken over. */
   #segments = new Set<Segment>();
 
@@ -92,12 +94,17 @@ export class Backlog {
 
   /** The oldest unread records, as many as fit one request. */
   read(bodyBuffer: ByteWriter | undefined): Batch {
+    for (const segment of this.#segments) segment.parsePending();
+    this.#pool.reset();
     const batch = new Batch(bodyBuffer);
     let hasRoom = true;
     for (const segment of this.#segments) {
       if (!hasRoom) break;
       if (!segment.hasUnread) continue;
-      this.#attempt('has a file that could not be read', () => (hasRoom = segment.readInto(batch)));
+      this.#attempt(
+        'has a file that could not be read',
+        () => (hasRoom = segment.readInto(batch, this.#pool)),
+      );
     }
     // Segments that held only damage, or nothing new, are done without any request.
     if (batch.records.length === 0) this.#sweep();

@@ -14,9 +14,14 @@ export interface Line {
 }
 
 /** The lines of an open file from `start` up to `end`. */
-export function* linesOf(fd: number, start: number, end: number): Generator<Line> {
+export function* linesOf(
+  fd: number,
+  start: number,
+  end: number,
+  allocate?: (length: number) => Buffer,
+): Generator<Line> {
   for (let position = start, length = CHUNK_BYTES; position < end;) {
-    const chunk = readAt(fd, position, Math.min(length, end - position));
+    const chunk = readAt(fd, position, Math.min(length, end - position), allocate);
     let from = 0;
     for (let to; (to = chunk.indexOf(NEWLINE, from) + 1) > 0; from = to) {
       yield {

@@ -6,6 +6,7 @@ import { piecesOf } from '../io/open-file.js';
 import { millisOf } from '../record/time.js';
 import type { AuditRecord } from '../record/types.js';
 import { type Batch, Pending, wireBytesBeyondLine } from './batch.js';
+import type { ChunkPool } from './chunk-pool.js';
 import { readCursor, writeCursor } from './cursor.js';
 import { prepareDirectory } from './directory.js';
 import { createdAtOf, damagedName, newSegmentId } from './file-names.js';
@@ -79,11 +80,11 @@ export class Segment {
   }
 
   /** Adds unread records to the batch. Returns false once the batch is full. */
-  readInto(batch: Batch): boolean {
+  readInto(batch: Batch, pool: ChunkPool): boolean {
     const resource = this.#resource ?? this.#open();
     const before = batch.records.length;
     let hasRoom = true;
-    for (const line of linesOf(this.file.fd, this.#readOffset, this.file.size)) {
+    for (const line of linesOf(this.file.fd, this.#readOffset, this.file.size, pool.allocate)) {
       if (!line.terminated && !this.isFinal) {
         this.#tornAt = this.file.size;
         break;
@@ -140,6 +141,11 @@ export class Segment {
       return new Pending(this, line.start, line.bytes.length, recordOf(records[0], resource));
     }
     return undefined;
+  }
+
+  /** Afterwards no record that is still pending needs the bytes that it was read from. */
+  parsePending(): void {
+    for (const pending of this.#pending) void pending.record;
   }
 
   settle(records: readonly Pending[]): void {

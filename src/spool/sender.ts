@@ -57,7 +57,7 @@ export class Sender {
   }
 
   /** Never rejects. */
-  async send(records: Pending[], body?: Buffer): Promise<Answer> {
+  async send(records: Pick<Pending, 'record'>[], body?: Buffer): Promise<Answer> {
     const observed: Observed = {};
     this.#inFlight.add(observed);
     try {
@@ -105,7 +105,11 @@ export class Sender {
     }
   }
 
-  #export(records: Pending[], body: Buffer | undefined, observed: Observed): Promise<void> {
+  #export(
+    records: Pick<Pending, 'record'>[],
+    body: Buffer | undefined,
+    observed: Observed,
+  ): Promise<void> {
     // Given a body, the exporter only counts the records.
     const given = records.map((pending) => (body ? undefined : pending.record));
     let timer: NodeJS.Timeout;
