@@ -59,8 +59,8 @@ const END_OF_REQUEST = ']}]}]}';
 type Time = [seconds: Span, nanos: Span];
 
 /**
- * The body of an OTLP/JSON request, made straight from lines of the spool. Each record comes out byte
- * for byte as the stock exporter writes it, without the objects that parsing and encoding would make.
+ * The body of an OTLP/JSON request, made straight from lines of the spool. Each record has the values
+ * that the stock exporter would write, without the objects that parsing and encoding would make.
  */
 export class OtlpRequest {
   readonly #out: ByteWriter;

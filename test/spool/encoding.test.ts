@@ -62,7 +62,13 @@ async function sendCopy(spool, Exporter) {
       for (const { scope, logRecords } of scopeLogs)
         sent.push(
           ...logRecords.map((each) =>
-            JSON.stringify([each, scope, resource.attributes, schemaUrl]),
+            // SDK 3.x leaves out this default, which to OTLP is the same.
+            JSON.stringify([
+              { ...each, droppedAttributesCount: each.droppedAttributesCount || undefined },
+              scope,
+              resource.attributes,
+              schemaUrl,
+            ]),
           ),
         );
     }
