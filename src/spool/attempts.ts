@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AuditError, type Report } from '../errors.js';
+import type { AuditRecord } from '../record/types.js';
 import type { Backlog } from './backlog.js';
 import type { Pending } from './batch.js';
 import { Refusals } from './refusals.js';
@@ -24,7 +25,7 @@ export class Attempts {
   readonly #backlog: Backlog;
   readonly #sender: Sender;
   readonly #report: Report;
-  #lastAccepted: Pick<Pending, 'record'> | undefined;
+  #lastAccepted: AuditRecord | undefined;
   #notBefore = 0;
 
   constructor(backlog: Backlog, sender: Sender, report: Report) {
@@ -62,7 +63,7 @@ export class Attempts {
 
   /** Asks whether the receiver works at all, by repeating a record that it has accepted. */
   async sendWitness(): Promise<void> {
-    if (this.#lastAccepted) await this.#request([this.#lastAccepted]);
+    if (this.#lastAccepted) await this.#request([{ record: this.#lastAccepted }]);
   }
 
   /** Says whether the record could be moved. */
@@ -85,7 +86,7 @@ export class Attempts {
     this.lastError = answer.accepted ? undefined : answer.error;
     if (answer.accepted) {
       this.refusals.noteAccepted();
-      this.#lastAccepted = { record: (records.at(-1) as Pending).record };
+      this.#lastAccepted = records.at(-1)?.record;
     } else
       this.#notBefore =
         performance.now() + Math.min(answer.retryAfterMillis, MAX_RETRY_AFTER_MILLIS);

@@ -35,8 +35,8 @@ export function takesJsonBody(exporter: LogRecordExporter): boolean {
   return (
     Object.getPrototypeOf(exporter) === OTLPLogExporter.prototype &&
     exporter.export === Object.getPrototypeOf(OTLPLogExporter.prototype).export &&
-    typeof delegate?._transport?._transport?._loadUtils === 'function' &&
-    typeof delegate._serializer?.serializeRequest === 'function'
+    transportOf(delegate) !== undefined &&
+    typeof delegate?._serializer?.serializeRequest === 'function'
   );
 }
 
@@ -51,8 +51,8 @@ export function exportOnce(
 ): void {
   const stock = exporter as { _delegate?: Delegate };
   const delegate = stock._delegate;
-  const transport = delegate?._transport?._transport;
-  if (!delegate || typeof transport?._loadUtils !== 'function') return callExport();
+  const transport = transportOf(delegate);
+  if (!delegate || !transport) return callExport();
 
   const watched = variantOf(transport, {
     async _loadUtils() {
@@ -79,6 +79,11 @@ export function exportOnce(
   } finally {
     stock._delegate = delegate;
   }
+}
+
+function transportOf(delegate: Delegate | undefined): HttpTransport | undefined {
+  const transport = delegate?._transport?._transport;
+  return typeof transport?._loadUtils === 'function' ? transport : undefined;
 }
 
 function variantOf<Original extends object>(

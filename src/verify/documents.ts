@@ -37,9 +37,10 @@ export class DocumentReader {
     const cri = start !== 0 && CRI_PREFIX.exec(bytes.toString('latin1', 0, 128));
     if (cri)
       return this.#addPart(cri[1] ?? '', bytes.subarray(cri[0].length), cri[2] === 'F', line);
-    let end = bytes.length;
-    while (end > 0 && bytes[end - 1] !== CLOSE_MAP) end--;
-    if (start >= 0 && !this.#open && this.#handler.shortCut(bytes, start, end, line)) return;
+    if (start >= 0 && !this.#open) {
+      const end = bytes.lastIndexOf(CLOSE_MAP) + 1;
+      if (this.#handler.shortCut(bytes, start, end, line)) return;
+    }
     const ascii = isAscii(bytes);
     const text = bytes.toString(ascii ? 'latin1' : 'utf8');
     if (!ascii && (this.#open || LOOKS_LIKE_RECORD.test(text)) && !isUtf8(bytes)) {
