@@ -3,8 +3,8 @@ export { DurableAuditExporter, type DurableAuditExporterOptions } from './export
 export { FileAuditExporter } from './exporters/file.js';
 export { StdoutAuditExporter, type StdoutAuditExporterOptions } from './exporters/stdout.js';
 export type { FileAuditExporterOptions } from './rotation/settings.js';
-export { hashSecret } from './hash-secret.js';
-export type { AuditLogger, AuditOperation } from './logger.js';
-export type { AuditLogRecordProcessorOptions } from './processor-options.js';
-export { AuditLogRecordProcessor } from './processor.js';
+export { hashSecret } from './masking/hash-secret.js';
+export type { AuditLogger, AuditOperation } from './processor/logger.js';
+export type { AuditLogRecordProcessorOptions } from './processor/options.js';
+export { AuditLogRecordProcessor } from './processor/processor.js';
 export type { AuditEvent, AuditRecord } from './record/types.js';

@@ -2,7 +2,7 @@ import type { LogRecordExporter, ReadableLogRecord } from '@opentelemetry/sdk-lo
 import type { Report } from '../errors.js';
 import { UnstampedCopier } from '../record/unstamped.js';
 import type { AuditRecord } from '../record/types.js';
-import { Reporter } from '../reporter.js';
+import { Reporter } from '../processor/reporter.js';
 
 // Symbols keep these out of the public API. They are registered ones, so that an exporter loaded by
 // `require` works with a processor loaded by `import`.

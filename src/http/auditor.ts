@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { onProcess } from '../io/process-events.js';
-import { INTERNALS, type LoggerInternals } from '../logger.js';
+import { INTERNALS, type LoggerInternals } from '../processor/logger.js';
 import { invalidOption } from '../options.js';
 import { clientAddressFinder } from './client-address.js';
 import { Exchange, exchangeOf, type Framework, type Site } from './exchange.js';

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { isObject } from '../options.js';
 import type { Policy } from '../record/policy.js';
 import type { RequestSection, ResponseSection } from '../record/request-sections.js';
-import { MASK } from '../record/secret-names.js';
+import { MASK } from '../masking/secret-names.js';
 import type { Arrival } from './arrival.js';
 import { BodyTap, bodyText, isForm, tapResponse } from './bodies.js';
 import { maskPath, sanitiseUrl, splitTarget, type UrlRedactor } from './urls.js';

@@ -1,5 +1,5 @@
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify';
-import type { AuditLogger } from '../logger.js';
+import type { AuditLogger } from '../processor/logger.js';
 import { RequestAuditor } from './auditor.js';
 import type { Exchange } from './exchange.js';
 import type { AuditRequestsOptions } from './options.js';

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { types } from 'node:util';
-import type { AuditLogger } from '../logger.js';
+import type { AuditLogger } from '../processor/logger.js';
 import { RequestAuditor } from './auditor.js';
 import type { Description } from './describe.js';
 import { findRoute, layersOf, watchLayers } from './express.js';

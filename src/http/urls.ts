@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { CUT } from '../record/fit-text.js';
 import type { Policy } from '../record/policy.js';
 import type { Parameters } from '../record/request-sections.js';
-import { MASK } from '../record/secret-names.js';
+import { MASK } from '../masking/secret-names.js';
 
 const REDACTED = 'redacted';
 const MAX_PARAMETERS = 100;

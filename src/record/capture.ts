@@ -1,8 +1,8 @@
 import { CUT, cutText, jsonBytes, windowOf, withoutLastWord } from './fit-text.js';
-import { itemGuard, memberGuard, standIn } from './guards.js';
+import { itemGuard, memberGuard, standIn } from '../masking/guards.js';
 import type { Guard, Policy } from './policy.js';
 import { RENAMED_PREFIX, type ReservedNames } from './reserved-names.js';
-import { isPlainText } from './secret-text.js';
+import { isPlainText } from '../masking/secret-text.js';
 import { read, simplify, UNREADABLE } from './simplify.js';
 import type { Fields, Value } from './types.js';
 

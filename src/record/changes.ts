@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isObject } from '../options.js';
 import { Capture } from './capture.js';
 import { CUT } from './fit-text.js';
-import { memberGuard } from './guards.js';
+import { memberGuard } from '../masking/guards.js';
 import type { Guard, Policy } from './policy.js';
 import type { Change, Fields, Value } from './types.js';
 

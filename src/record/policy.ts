@@ -1,6 +1,6 @@
 import { jsonBytes } from './fit-text.js';
-import { NameList, type Secrecy, SecretNames } from './secret-names.js';
-import { maskText } from './secret-text.js';
+import { NameList, type Secrecy, SecretNames } from '../masking/secret-names.js';
+import { maskText } from '../masking/secret-text.js';
 
 /** Beyond these, values are cut or folded into JSON text, and the record is marked `truncated`. */
 export interface Limits {

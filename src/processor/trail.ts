@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { AuditError, isAuditError } from './errors.js';
-import { type AuditExporter, HOST, SYNC, WRITE } from './exporters/audit-exporter.js';
-import { json } from './formats/json.js';
-import { Chain, type IntegrityOptions } from './integrity/chain.js';
-import { Checkpoints } from './integrity/checkpoints.js';
-import type { Entry } from './record/stamp.js';
-import type { AuditRecord, CheckpointReason } from './record/types.js';
+import { AuditError, isAuditError } from '../errors.js';
+import { type AuditExporter, HOST, SYNC, WRITE } from '../exporters/audit-exporter.js';
+import { json } from '../formats/json.js';
+import { Chain, type IntegrityOptions } from '../integrity/chain.js';
+import { Checkpoints } from '../integrity/checkpoints.js';
+import type { Entry } from '../record/stamp.js';
+import type { AuditRecord, CheckpointReason } from '../record/types.js';
 import type { Reporter } from './reporter.js';
 
 const OWN_ENTITY = 'audit trail';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { type CheckedEvent, checkEvent, mergeEvents } from './record/event.js';
-import { sourceLocationOf } from './record/source-location.js';
-import type { Entry } from './record/stamp.js';
+import { type CheckedEvent, checkEvent, mergeEvents } from '../record/event.js';
+import { sourceLocationOf } from '../record/source-location.js';
+import type { Entry } from '../record/stamp.js';
 import type {
   Actor,
   AnyActions,
@@ -9,7 +9,7 @@ import type {
   AuditRecord,
   Correlation,
   EventDetails,
-} from './record/types.js';
+} from '../record/types.js';
 import { activeSpanContext, type Recorder, type Scope } from './recorder.js';
 
 /** Work that has begun. The first call of either method writes the `completion` record. */

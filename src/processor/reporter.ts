@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { type AuditError, messageOf, type Report } from './errors.js';
-import { escapeControls } from './formats/escape.js';
-import { LineStream } from './io/line-stream.js';
-import { onProcess } from './io/process-events.js';
+import { type AuditError, messageOf, type Report } from '../errors.js';
+import { escapeControls } from '../formats/escape.js';
+import { LineStream } from '../io/line-stream.js';
+import { onProcess } from '../io/process-events.js';
 
 const QUIET_MILLIS = 10_000;
 const STDERR_PATIENCE_MILLIS = 5_000;

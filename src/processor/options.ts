@@ -1,7 +1,7 @@
 import type { Resource } from '@opentelemetry/resources';
 import type { LogRecordProcessor, ReadableLogRecord } from '@opentelemetry/sdk-logs';
-import type { AuditError } from './errors.js';
-import { type AuditExporter, isAuditExporter } from './exporters/audit-exporter.js';
+import type { AuditError } from '../errors.js';
+import { type AuditExporter, isAuditExporter } from '../exporters/audit-exporter.js';
 import {
   aBoolean,
   aFunction,
@@ -13,11 +13,11 @@ import {
   isObject,
   oneOf,
   withMethods,
-} from './options.js';
-import { type IntegrityOptions, signingKey } from './integrity/chain.js';
-import { SEVERITY_NUMBERS } from './record/event.js';
-import type { Limits, RedactOptions } from './record/policy.js';
-import type { Severity } from './record/types.js';
+} from '../options.js';
+import { type IntegrityOptions, signingKey } from '../integrity/chain.js';
+import { SEVERITY_NUMBERS } from '../record/event.js';
+import type { Limits, RedactOptions } from '../record/policy.js';
+import type { Severity } from '../record/types.js';
 
 export interface AuditLogRecordProcessorOptions {
   /** Where audit records go. @default [new DurableAuditExporter()] */

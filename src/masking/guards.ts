@@ -1,7 +1,7 @@
-import type { Guard, Key, Policy } from './policy.js';
+import type { Guard, Key, Policy } from '../record/policy.js';
 import { MASK, SECRET_IN_SECTION } from './secret-names.js';
-import { read, type Simple } from './simplify.js';
-import type { Value } from './types.js';
+import { read, type Simple } from '../record/simplify.js';
+import type { Value } from '../record/types.js';
 
 /** What names the value beside it, as in `{ name: 'DB_PASSWORD', value: '…' }`. */
 const LABELS = ['name', 'key', 'path', 'field', 'Name', 'Key'];

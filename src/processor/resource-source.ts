@@ -7,8 +7,8 @@ import {
   envDetector,
   type Resource,
 } from '@opentelemetry/resources';
-import type { Policy } from './record/policy.js';
-import { type StampedResource, stampResource } from './record/resource.js';
+import type { Policy } from '../record/policy.js';
+import { type StampedResource, stampResource } from '../record/resource.js';
 
 /** SDK 3.x registers with the logs API in `@opentelemetry/api`, which 1.9 does not have. */
 const LOGS_APIS: { getLoggerProvider(): LoggerProvider }[] = [

@@ -1,13 +1,13 @@
 import type { Context } from '@opentelemetry/api';
 import type { LogRecordProcessor, ReadableLogRecord } from '@opentelemetry/sdk-logs';
-import { AuditError } from './errors.js';
-import type { AuditExporter } from './exporters/audit-exporter.js';
-import { DurableAuditExporter } from './exporters/durable.js';
+import { AuditError } from '../errors.js';
+import type { AuditExporter } from '../exporters/audit-exporter.js';
+import { DurableAuditExporter } from '../exporters/durable.js';
 import { type AuditLogger, createLogger } from './logger.js';
-import { invalidOption } from './options.js';
-import { type AuditLogRecordProcessorOptions, checkProcessorOptions } from './processor-options.js';
-import { entryOf, isMarked, stampInPlace } from './record/adopt.js';
-import type { AnyActions } from './record/types.js';
+import { invalidOption } from '../options.js';
+import { type AuditLogRecordProcessorOptions, checkProcessorOptions } from './options.js';
+import { entryOf, isMarked, stampInPlace } from '../record/adopt.js';
+import type { AnyActions } from '../record/types.js';
 import { Recorder } from './recorder.js';
 
 type EmittedRecord = Parameters<LogRecordProcessor['onEmit']>[0];
