@@ -10,8 +10,8 @@ import {
 } from 'otel-audit';
 import { auditRequests } from 'otel-audit/http';
 import { expect, test } from 'vitest';
-import { startScript, tempDirectory } from './support/harness.js';
-import { inMemory } from './support/processors.js';
+import { startScript, tempDirectory } from '../support/harness.js';
+import { inMemory } from '../support/processors.js';
 
 const refusal = (pattern) =>
   expect.objectContaining({

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FileAuditExporter, hashSecret } from 'otel-audit';
 import { describe, expect, test, vi } from 'vitest';
-import { tempDirectory } from './support/harness.js';
-import { EVENT, inMemory, processorWith } from './support/processors.js';
+import { tempDirectory } from '../support/harness.js';
+import { EVENT, inMemory, processorWith } from '../support/processors.js';
 
 describe('log', () => {
   test('stamps the record', () => {

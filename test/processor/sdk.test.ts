@@ -6,8 +6,8 @@ import {
   SimpleLogRecordProcessor,
 } from '@opentelemetry/sdk-logs';
 import { describe, expect, test } from 'vitest';
-import { startScript, tempDirectory, testReceiver } from './support/harness.js';
-import { appEnv, distinct, durable, inMemory, startApp } from './support/processors.js';
+import { startScript, tempDirectory, testReceiver } from '../support/harness.js';
+import { appEnv, distinct, durable, inMemory, startApp } from '../support/processors.js';
 
 const TRACE = { traceId: 'ab'.repeat(16), spanId: 'cd'.repeat(8), traceFlags: 0 };
 
