@@ -3,6 +3,8 @@ import { defineConfig } from 'tsdown';
 const shared = {
   platform: 'node',
   target: 'node20',
+  // A framework's types must stay the application's own.
+  deps: { skipNodeModulesBundle: true },
   logLevel: 'warn',
   checks: { pluginTimings: false },
 };

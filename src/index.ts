@@ -7,4 +7,4 @@ export { hashSecret } from './masking/hash-secret.js';
 export type { AuditLogger, AuditOperation } from './processor/logger.js';
 export type { AuditLogRecordProcessorOptions } from './processor/options.js';
 export { AuditLogRecordProcessor } from './processor/processor.js';
-export type { AuditEvent, AuditRecord } from './record/types.js';
+export type { Actor, AuditEvent, AuditRecord } from './record/types.js';

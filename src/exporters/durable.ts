@@ -11,6 +11,7 @@ import {
   withMethods,
 } from '../options.js';
 import type { AuditRecord } from '../record/types.js';
+import type { SdkExporter } from '../sdk/types.js';
 import { Attempts } from '../spool/attempts.js';
 import { Backlog } from '../spool/backlog.js';
 import { Delivery } from '../spool/delivery.js';
@@ -23,7 +24,7 @@ import { AuditExporter, HOST, SYNC, WRITE } from './audit-exporter.js';
 
 export interface DurableAuditExporterOptions {
   /** Sends the batches. @default the stock OTLP/HTTP exporter, set by `OTEL_EXPORTER_OTLP_*` */
-  exporter?: LogRecordExporter | undefined;
+  exporter?: SdkExporter | undefined;
   /** The spool. Processes that send to the same place may share it. @default `AUDIT_SPOOL_DIR`, else '.otel-audit' */
   directory?: string | undefined;
   /** The most that the directory may hold. @default 1 GiB */
@@ -75,7 +76,7 @@ export class DurableAuditExporter extends AuditExporter {
     });
     this.#flushTimeoutMillis = options.flushTimeoutMillis ?? 10_000;
     this.#shutdownTimeoutMillis = options.shutdownTimeoutMillis ?? 3_000;
-    this.#sender = new Sender(options.exporter ?? defaultExporter());
+    this.#sender = new Sender((options.exporter ?? defaultExporter()) as LogRecordExporter);
     const directory = usableDirectory(options.directory);
     this.#backlog = new Backlog(directory, this.#report);
     this.#writer = new SpoolWriter(this.#backlog, options.maxBytes ?? 2 ** 30, this.#report);

@@ -3,6 +3,7 @@ import { type Format, lineOf } from '../formats/format.js';
 import { json } from '../formats/json.js';
 import { checkWritable, ensureDirectory } from '../io/directory.js';
 import { onProcess } from '../io/process-events.js';
+import { cancel, every } from '../io/timers.js';
 import { invalidOption } from '../options.js';
 import type { AuditRecord } from '../record/types.js';
 import { Housekeeping } from '../rotation/housekeeping.js';
@@ -37,13 +38,13 @@ export class FileAuditExporter extends AuditExporter {
     this.#format = options.format ?? json;
     this.#housekeeping = new Housekeeping(settings, report);
     this.#file = new RotatingFile(settings, report, tidy);
-    const timer = setInterval(tidy, HOUSEKEEPING_MILLIS).unref();
+    const timer = every(HOUSEKEEPING_MILLIS, tidy);
     const stopExit = onProcess('exit', () => {
       this.#ended = true;
       this.#file.syncNow();
     });
     this.#stopWatching = () => {
-      clearInterval(timer);
+      cancel(timer);
       stopExit();
     };
     tidy();

@@ -1,4 +1,5 @@
 import { onProcess } from '../io/process-events.js';
+import { after, cancel, every, type Timer } from '../io/timers.js';
 import type { CheckpointReason } from '../record/types.js';
 
 const SOON_MILLIS = 1_000;
@@ -8,19 +9,18 @@ const MAX_UNSIGNED_RECORDS = 10_000;
 /** Decides when a checkpoint is written. It never keeps the process alive. */
 export class Checkpoints {
   readonly #write: (reason: CheckpointReason) => void;
-  readonly #heartbeat: NodeJS.Timeout;
+  readonly #heartbeat: Timer;
   readonly #stopListening: (() => void)[];
-  #soon: NodeJS.Timeout | undefined;
+  #soon: Timer | undefined;
   #last: CheckpointReason | undefined;
   #unsigned = 0;
   #ended = false;
 
   constructor(write: (reason: CheckpointReason) => void, heartbeatMillis: number) {
     this.#write = write;
-    this.#heartbeat = setInterval(
-      () => this.#checkpoint(this.#last ? 'heartbeat' : 'start'),
-      heartbeatMillis,
-    ).unref();
+    this.#heartbeat = every(heartbeatMillis, () =>
+      this.#checkpoint(this.#last ? 'heartbeat' : 'start'),
+    );
     this.#stopListening = [
       onProcess('beforeExit', () => this.#stop()),
       onProcess('exit', () => this.end()),
@@ -37,7 +37,7 @@ export class Checkpoints {
     // After the end there may be no later chance, so each record closes the stream again.
     if (this.#ended) this.#stop();
     else if (this.#unsigned >= MAX_UNSIGNED_RECORDS) this.flush();
-    else this.#soon ??= setTimeout(() => this.flush(), SOON_MILLIS).unref();
+    else this.#soon ??= after(SOON_MILLIS, () => this.flush());
   }
 
   flush(): void {
@@ -47,7 +47,7 @@ export class Checkpoints {
   end(): void {
     this.#stop();
     this.#ended = true;
-    clearInterval(this.#heartbeat);
+    cancel(this.#heartbeat);
     for (const stop of this.#stopListening) stop();
   }
 
@@ -56,7 +56,7 @@ export class Checkpoints {
   }
 
   #checkpoint(reason: CheckpointReason): void {
-    clearTimeout(this.#soon);
+    cancel(this.#soon);
     this.#soon = undefined;
     this.#unsigned = 0;
     this.#last = reason;

@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { AuditError, type Report } from '../errors.js';
 import { syncDirectory, syncDirectoryNow } from './directory.js';
+import { after, cancel, nextTurn, type Timer } from './timers.js';
 
 const BACKGROUND_SYNC_MILLIS = 500;
 
@@ -18,7 +19,7 @@ export class AppendFile {
   #dirty = false;
   #nameSynced = false;
   #closed = false;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
   #running: Promise<void> | undefined;
   #queued: Promise<void> | undefined;
   #syncFailure: AuditError | undefined;
@@ -42,10 +43,10 @@ export class AppendFile {
     for (let written = 0; written < length;)
       written += writeSync(this.fd, bytes, written, length - written);
     this.#dirty = true;
-    this.#timer ??= setTimeout(() => {
+    this.#timer ??= after(BACKGROUND_SYNC_MILLIS, () => {
       this.#timer = undefined;
       this.sync().catch(() => {}); // Reported where it failed.
-    }, BACKGROUND_SYNC_MILLIS).unref();
+    });
     return length;
   }
 
@@ -73,7 +74,7 @@ export class AppendFile {
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    clearTimeout(this.#timer);
+    cancel(this.#timer);
     try {
       await this.sync().finally(() => promisify(close)(this.fd));
     } catch (error) {
@@ -84,7 +85,7 @@ export class AppendFile {
   async #syncNextGroup(): Promise<void> {
     await this.#running?.catch(() => {});
     // Lets the callers that the last sync released join this one.
-    await new Promise(setImmediate);
+    await nextTurn();
     this.#queued = undefined;
     if (this.#syncFailure) throw this.#syncFailure;
     this.#dirty = false;

@@ -1,5 +1,6 @@
 import { writeSync } from 'node:fs';
 import { codeOf } from '../errors.js';
+import { monotonicMillis } from './timers.js';
 
 const LONGEST_NAP_MILLIS = 20;
 
@@ -25,7 +26,7 @@ export class LineStream {
     if (!stream.isTTY && process.platform !== 'win32')
       Reflect.get(stream, '_handle')?.setBlocking?.(false);
     // One wait for a stalled reader is enough: later lines fail at once until it reads again.
-    const deadline = performance.now() + (this.#stalled ? 0 : this.#patienceMillis);
+    const deadline = monotonicMillis() + (this.#stalled ? 0 : this.#patienceMillis);
     if (this.#unfinished) this.#writeAll(fd, this.#unfinished, deadline);
     // The application's own output may be waiting in the middle of a line.
     const start = stream.writableLength > 0 ? '\n' : '';
@@ -41,7 +42,7 @@ export class LineStream {
         napMillis = 0.1;
       } catch (error) {
         if (codeOf(error) !== 'EAGAIN') throw error;
-        if (performance.now() >= deadline) {
+        if (monotonicMillis() >= deadline) {
           this.#stalled = true;
           throw new Error(`${this.#name} was not read for ${this.#patienceMillis} ms`, {
             cause: error,

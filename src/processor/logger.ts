@@ -10,7 +10,8 @@ import type {
   Correlation,
   EventDetails,
 } from '../record/types.js';
-import { activeSpanContext, type Recorder, type Scope } from './recorder.js';
+import { activeSpanContext } from '../sdk/globals.js';
+import type { Recorder, Scope } from './recorder.js';
 
 /** Work that has begun. The first call of either method writes the `completion` record. */
 export interface AuditOperation {

@@ -1,5 +1,3 @@
-import type { Resource } from '@opentelemetry/resources';
-import type { LogRecordProcessor, ReadableLogRecord } from '@opentelemetry/sdk-logs';
 import type { AuditError } from '../errors.js';
 import { type AuditExporter, isAuditExporter } from '../exporters/audit-exporter.js';
 import {
@@ -18,20 +16,21 @@ import { type IntegrityOptions, signingKey } from '../integrity/chain.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
 import type { Limits, RedactOptions } from '../record/policy.js';
 import type { Severity } from '../record/types.js';
+import type { RecordTest, SdkProcessor, SdkResource } from '../sdk/types.js';
 
 export interface AuditLogRecordProcessorOptions {
   /** Where audit records go. @default [new DurableAuditExporter()] */
   exporters?: readonly AuditExporter[] | undefined;
   /** The processor for ordinary records. Audit records do not reach it. @default none */
-  next?: LogRecordProcessor | undefined;
+  next?: SdkProcessor | undefined;
   /** @default the provider's, or else the one in the environment */
-  resource?: Resource | undefined;
+  resource?: SdkResource | undefined;
   /** For events that set none. It never decides whether a record is kept. @default 'INFO' */
   severity?: Severity | undefined;
   /** `false` switches a category off. @default { internalTraffic: false } */
   categories?: Readonly<Record<string, boolean>> | undefined;
   /** Which of the SDK's records are audit records. @default those with a known marker */
-  match?: ((record: ReadableLogRecord) => boolean) | undefined;
+  match?: RecordTest | undefined;
   /** Names to hide besides the built-in ones. */
   redact?: RedactOptions | undefined;
   /** `'keep'` writes the values of `context.personalInfo` and of personal keys. @default 'redact' */
@@ -59,7 +58,7 @@ export function checkProcessorOptions(options: AuditLogRecordProcessorOptions): 
       'forceFlush',
       'shutdown',
     ),
-    resource: withMethods('a Resource, as resourceFromAttributes() makes', 'getRawAttributes'),
+    resource: withMethods('a Resource, as resourceFromAttributes() makes', 'merge'),
     severity: oneOf(...Object.keys(SEVERITY_NUMBERS)),
     categories: [
       'an object that maps each category to true or false',

@@ -3,6 +3,7 @@ import type { LogRecordProcessor, ReadableLogRecord } from '@opentelemetry/sdk-l
 import { AuditError } from '../errors.js';
 import type { AuditExporter } from '../exporters/audit-exporter.js';
 import { DurableAuditExporter } from '../exporters/durable.js';
+import type { SdkRecord } from '../sdk/types.js';
 import { type AuditLogger, createLogger } from './logger.js';
 import { invalidOption } from '../options.js';
 import { type AuditLogRecordProcessorOptions, checkProcessorOptions } from './options.js';
@@ -11,6 +12,7 @@ import type { AnyActions } from '../record/types.js';
 import { Recorder } from './recorder.js';
 
 type EmittedRecord = Parameters<LogRecordProcessor['onEmit']>[0];
+type FlushOptions = Parameters<LogRecordProcessor['forceFlush']>[0];
 
 /**
  * Stamps audit records and stores them before the call returns. Add it to the SDK's set-up, or use
@@ -31,7 +33,7 @@ export class AuditLogRecordProcessor implements LogRecordProcessor {
   constructor(options: AuditLogRecordProcessorOptions = {}) {
     checkProcessorOptions(options);
     this.#exporters = [...new Set(options.exporters ?? [new DurableAuditExporter()])];
-    this.#next = options.next;
+    this.#next = options.next as LogRecordProcessor | undefined;
     this.#match = options.match ?? isMarked;
     this.#recorder = new Recorder(options, this.#exporters);
   }
@@ -49,6 +51,7 @@ export class AuditLogRecordProcessor implements LogRecordProcessor {
   }
 
   /** Called by the SDK. Adopts a record that `match` accepts, and passes any other to `next`. */
+  onEmit(record: SdkRecord, context?: Context): void;
   onEmit(record: EmittedRecord, context?: Context): void {
     this.#recorder.resources.offer(record.resource);
     try {
@@ -65,9 +68,9 @@ export class AuditLogRecordProcessor implements LogRecordProcessor {
   }
 
   /** Resolves when every earlier record was accepted, and rejects at an exporter's deadline. */
-  forceFlush(): Promise<void> {
+  forceFlush(options?: FlushOptions): Promise<void> {
     this.#recorder.trail.checkpoints?.flush();
-    return this.#forAll((part) => part.forceFlush());
+    return this.#forAll((part) => part.forceFlush(options));
   }
 
   /** Delivers what it can. Records that are left, or logged later, wait for the next process. */

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { context, isSpanContextValid, type SpanContext, trace } from '@opentelemetry/api';
+import type { SpanContext } from '@opentelemetry/api';
 import { AuditError, type Report } from '../errors.js';
 import type { AuditExporter } from '../exporters/audit-exporter.js';
 import type { AuditLogRecordProcessorOptions } from './options.js';
@@ -99,9 +99,4 @@ export class Recorder {
       spanContext,
     });
   }
-}
-
-export function activeSpanContext(): SpanContext | undefined {
-  const spanContext = trace.getSpanContext(context.active());
-  return spanContext && isSpanContextValid(spanContext) ? spanContext : undefined;
 }

@@ -3,6 +3,7 @@ import { type AuditError, messageOf, type Report } from '../errors.js';
 import { escapeControls } from '../formats/escape.js';
 import { LineStream } from '../io/line-stream.js';
 import { onProcess } from '../io/process-events.js';
+import { after } from '../io/timers.js';
 
 const QUIET_MILLIS = 10_000;
 const STDERR_PATIENCE_MILLIS = 5_000;
@@ -71,7 +72,7 @@ export class Reporter {
       }
       quiet.skipped = 0;
     };
-    const timer = setTimeout(sumUp, QUIET_MILLIS).unref();
+    const timer = after(QUIET_MILLIS, sumUp);
     const stopListening = onProcess('exit', sumUp);
   }
 }

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import * as api from '@opentelemetry/api';
-import { type LoggerProvider, logs } from '@opentelemetry/api-logs';
+import { diag, ROOT_CONTEXT } from '@opentelemetry/api';
 import {
   defaultResource,
   detectResources,
@@ -9,12 +8,8 @@ import {
 } from '@opentelemetry/resources';
 import type { Policy } from '../record/policy.js';
 import { type StampedResource, stampResource } from '../record/resource.js';
-
-/** SDK 3.x registers with the logs API in `@opentelemetry/api`, which 1.9 does not have. */
-const LOGS_APIS: { getLoggerProvider(): LoggerProvider }[] = [
-  logs,
-  Reflect.get(api, 'logs'),
-].filter(Boolean);
+import { loggerProviders } from '../sdk/globals.js';
+import type { SdkResource } from '../sdk/types.js';
 
 /** The resource for a processor's records: the option, else the provider's, else the environment's. */
 export class ResourceSource {
@@ -24,15 +19,15 @@ export class ResourceSource {
   #source: Resource | undefined;
   #current: StampedResource | undefined;
 
-  constructor(policy: Policy, resource: Resource | undefined) {
+  constructor(policy: Policy, resource: SdkResource | undefined) {
     this.#policy = policy;
     if (resource) this.offer(resource);
   }
 
   /** The first resource offered is the one used. */
-  offer(resource: Resource): void {
+  offer(resource: SdkResource): void {
     if (this.#source) return;
-    this.#source = resource;
+    this.#source = resource as Resource;
     this.#current = undefined;
   }
 
@@ -46,25 +41,22 @@ export class ResourceSource {
 
   /** A provider shows its resource only on a record, so each global one is sent a single line. */
   #askProviders(): void {
-    for (const logsApi of LOGS_APIS) {
-      const provider = logsApi.getLoggerProvider();
+    for (const provider of loggerProviders()) {
       if (this.#source || this.#asked.has(provider)) continue;
       this.#asked.add(provider);
       try {
         // With no severity and no trace, the SDK's filters let it through.
         provider
           .getLogger('otel-audit')
-          .emit({ body: 'audit logging started', context: api.ROOT_CONTEXT });
+          .emit({ body: 'audit logging started', context: ROOT_CONTEXT });
       } catch (error) {
-        api.diag.warn('otel-audit: another log record processor threw', error);
+        diag.warn('otel-audit: another log record processor threw', error);
       }
     }
   }
 
   #read(source: Resource): StampedResource {
-    // The raw list, because `attributes` complains while a detector is pending, and
-    // `waitForAsyncAttributes` lets one that never settles hold back all the others.
-    const raw: [string, unknown][] = source.getRawAttributes().map(([key, value]) => [key, value]);
+    const raw = rawAttributes(source);
     const settled = (): StampedResource => {
       // The identity comes first, so that no limit can cut it. For the rest, the first value wins.
       const attributes: Record<string, unknown> = {
@@ -88,8 +80,24 @@ export class ResourceSource {
         () => {}, // The SDK reports a detector that fails.
       );
     }
+    // SDK 1.x keeps no list: its late attributes all come at once.
+    if (!source.getRawAttributes && source.asyncAttributesPending) {
+      source.waitForAsyncAttributes?.().then(
+        () => (this.#current = undefined),
+        () => {},
+      );
+    }
     return settled();
   }
+}
+
+/**
+ * The raw list, because `attributes` complains while a detector is pending, and
+ * `waitForAsyncAttributes` lets one that never settles hold back all the others.
+ */
+function rawAttributes(source: Resource): [string, unknown][] {
+  const pairs = source.getRawAttributes?.() ?? Object.entries(source.attributes);
+  return pairs.map(([key, value]) => [key, value]);
 }
 
 function isPending(value: unknown): value is PromiseLike<unknown> {

@@ -1,8 +1,8 @@
 import { lstat, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { AuditError, codeOf, type Report } from '../errors.js';
 import { isKnownDead, newOwner } from '../io/owner.js';
+import { nextTurn, sleep } from '../io/timers.js';
 import { compress } from './compress.js';
 import type { LogFile } from './file-names.js';
 import type { RotationSettings } from './settings.js';
@@ -41,7 +41,7 @@ export class Housekeeping {
 
   async #rounds(): Promise<void> {
     while (this.#again) {
-      await new Promise(setImmediate);
+      await nextTurn();
       this.#again = false;
       await this.#attempt(() => this.#round());
     }

@@ -1,4 +1,5 @@
-import { type BatchObservableCallback, type MeterProvider, metrics } from '@opentelemetry/api';
+import type { BatchObservableCallback, MeterProvider } from '@opentelemetry/api';
+import { meterProvider } from '../sdk/globals.js';
 
 export type Readings = Record<keyof typeof INSTRUMENTS, number>;
 
@@ -28,7 +29,7 @@ export class SpoolMetrics {
 
   /** To be called again and again, since the SDK usually starts after the exporter is made. */
   register(): void {
-    const provider = metrics.getMeterProvider();
+    const provider = meterProvider();
     if (provider === this.#provider) return;
     this.#provider = provider;
     const meter = provider.getMeter('otel-audit');

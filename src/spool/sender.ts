@@ -1,17 +1,11 @@
-import { context, createContextKey, ROOT_CONTEXT } from '@opentelemetry/api';
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import type { LogRecordExporter, ReadableLogRecord } from '@opentelemetry/sdk-logs';
 import { AuditError, codeOf, type Report } from '../errors.js';
 import { ByteWriter } from '../io/bytes.js';
 import { invalidOption } from '../options.js';
+import { untraced } from '../sdk/globals.js';
 import type { Pending } from './batch.js';
 import { exportOnce, type Observed, takesJsonBody } from './stock-exporter.js';
-
-/** The key that `suppressTracing` of `@opentelemetry/core` sets. Instrumentations obey it. */
-const UNTRACED = ROOT_CONTEXT.setValue(
-  createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING'),
-  true,
-);
 
 /** For an exporter that never calls back. */
 const ANSWER_MILLIS = 60_000;
@@ -118,9 +112,11 @@ export class Sender {
         () => reject(new Error('The exporter gave no answer')),
         ANSWER_MILLIS,
       ).unref();
-      context.with(UNTRACED, exportOnce, undefined, this.#exporter, { observed, body }, () =>
-        this.#exporter.export(given as ReadableLogRecord[], ({ code, error }) =>
-          code === 0 ? resolve() : reject(error ?? new Error('The exporter gave no reason')),
+      untraced(() =>
+        exportOnce(this.#exporter, { observed, body }, () =>
+          this.#exporter.export(given as ReadableLogRecord[], ({ code, error }) =>
+            code === 0 ? resolve() : reject(error ?? new Error('The exporter gave no reason')),
+          ),
         ),
       );
     }).finally(() => clearTimeout(timer));
