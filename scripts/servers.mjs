@@ -1,61 +1,11 @@
 // Finds the real servers that tests, benchmarks and the demo run, building each into .cache/ once.
 // Each `find…` resolves with nothing if the toolchain is missing, and rejects if a build fails.
-import { spawn } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { once } from 'node:events';
 import * as fs from 'node:fs';
-import { delimiter, join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join, resolve } from 'node:path';
+import { cached, executable, fromRoot, onPath, run } from './cache.mjs';
 
 const BUILDER = 'go.opentelemetry.io/collector/cmd/builder@v0.165.0';
 const VICTORIA_LOGS = 'github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2';
-
-const fromRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
-const executable = (name) => (process.platform === 'win32' ? `${name}.exe` : name);
-
-function onPath(name) {
-  return (process.env.PATH ?? '')
-    .split(delimiter)
-    .map((directory) => join(directory, executable(name)))
-    .find((path) => fs.existsSync(path));
-}
-
-/** Runs a build step with its output on stderr, and a sign of life while it is silent. */
-async function run(command, args, { cwd, env }) {
-  const started = Date.now();
-  const progress = setInterval(() => {
-    console.error(`  still working, ${Math.round((Date.now() - started) / 1000)} s`);
-  }, 15_000);
-  try {
-    const options = { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 2, 2] };
-    const [code] = await once(spawn(command, args, options), 'close');
-    if (code !== 0) throw new Error(`"${command} ${args.join(' ')}" failed: see its output above.`);
-  } finally {
-    clearInterval(progress);
-  }
-}
-
-/**
- * The folder that `build` filled for this `recipe`. It appears by rename, so an interrupted or
- * concurrent build never leaves half of one.
- */
-async function cached({ name, recipe, tools, message, build }) {
-  const version = createHash('sha256').update(recipe).digest('hex').slice(0, 12);
-  const directory = fromRoot(`.cache/${name}-${version}`);
-  if (fs.existsSync(directory)) return directory;
-  if (!tools.every(onPath)) return undefined;
-
-  console.error(message);
-  fs.mkdirSync(fromRoot('.cache'), { recursive: true });
-  const scratch = fs.mkdtempSync(`${directory}.partial-`);
-  try {
-    await build(scratch);
-    if (!fs.existsSync(directory)) fs.renameSync(scratch, directory);
-  } finally {
-    fs.rmSync(scratch, { recursive: true, force: true });
-  }
-  return directory;
-}
 
 /** The path of a Collector built from collector-config/builder-manifest.yaml. */
 export async function buildCollector() {
