@@ -1,16 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { type CheckedEvent, checkEvent, mergeEvents } from '../record/event.js';
+import type { SpanContext } from '@opentelemetry/api';
+import { type CheckedEvent, checkEvent, checkInherited, mergeEvents } from '../record/event.js';
 import { sourceLocationOf } from '../record/source-location.js';
 import type { Entry } from '../record/stamp.js';
 import type {
-  Actor,
   AnyActions,
   AuditEvent,
   AuditRecord,
-  Correlation,
   EventDetails,
+  Inherited,
 } from '../record/types.js';
 import { activeSpanContext } from '../sdk/globals.js';
+import { type Inheritance, levelInside } from './inheritance.js';
 import type { Recorder, Scope } from './recorder.js';
 
 /** Work that has begun. The first call of either method writes the `completion` record. */
@@ -55,10 +56,7 @@ export interface AuditLogger<Catalogue = AnyActions> {
   ): Result | Promise<Awaited<Result>>;
 
   /** Events logged inside `fn`, by any logger of the processor and across awaits, inherit these. */
-  withContext<Result>(
-    inherited: { actor?: Actor | undefined; correlation?: Correlation | undefined },
-    fn: () => Result,
-  ): Result;
+  withContext<Result>(inherited: Inherited, fn: () => Result): Result;
 }
 
 /** How the HTTP adapters reach what is behind a logger, whichever way each was loaded. */
@@ -67,6 +65,13 @@ export const INTERNALS: unique symbol = Symbol.for('otel-audit.logger');
 export interface LoggerInternals {
   readonly recorder: Recorder;
   readonly scope: Scope;
+  /** As `log`, whatever the async context says. `method` is the one that the application called. */
+  logFrom(
+    from: Inheritance,
+    spanContext: SpanContext | undefined,
+    event: unknown,
+    method: Function,
+  ): string | undefined;
 }
 
 /** The methods are closures, so they can be passed around on their own. */
@@ -180,10 +185,21 @@ export function createLogger(
     start,
     run: run as AuditLogger['run'],
     withContext(inherited, fn) {
-      const fields = checkEvent(inherited, { complete: false });
-      return recorder.inheritance.run({ parent: recorder.inheritance.getStore(), fields }, fn);
+      const { fields, fresh } = checkInherited(inherited);
+      const level = levelInside(fresh ? undefined : recorder.inheritance.getStore(), fields);
+      level.callback = fn;
+      try {
+        return recorder.inheritance.run(level, fn);
+      } finally {
+        level.callback = undefined;
+      }
     },
-    [INTERNALS]: { recorder, scope },
+    [INTERNALS]: {
+      recorder,
+      scope,
+      logFrom: (from, spanContext, event, method) =>
+        append(recorder.record(recorder.inherit(entryOf(event, method), from), scope, spanContext)),
+    },
   };
 }
 

@@ -1,24 +1,20 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { SpanContext } from '@opentelemetry/api';
 import { AuditError, type Report } from '../errors.js';
 import type { AuditExporter } from '../exporters/audit-exporter.js';
 import type { AuditLogRecordProcessorOptions } from './options.js';
 import { Snapshot } from '../record/changes.js';
-import type { CheckedEvent } from '../record/event.js';
 import { Policy } from '../record/policy.js';
 import { type Entry, stamp } from '../record/stamp.js';
 import type { AuditRecord, Severity } from '../record/types.js';
+import { AsyncSlot } from './async-slot.js';
+import { inherit, type Inheritance } from './inheritance.js';
 import { Reporter } from './reporter.js';
 import { ResourceSource } from './resource-source.js';
 import { Trail } from './trail.js';
 
 export type Scope = AuditRecord['instrumentationScope'];
 
-/** The actor and correlation that events inherit. Read late, since a request learns its actor late. */
-export interface Inheritance {
-  readonly parent: Inheritance | undefined;
-  readonly fields: CheckedEvent;
-}
+export type { Inheritance };
 
 const OWN_SCOPE: Scope = { name: 'otel-audit' };
 
@@ -29,7 +25,7 @@ export class Recorder {
   readonly trail: Trail;
   readonly report: Report;
   readonly locatesSource: boolean;
-  readonly inheritance = new AsyncLocalStorage<Inheritance | undefined>();
+  readonly inheritance = new AsyncSlot<Inheritance>();
   readonly #severity: Severity;
   readonly #switchedOff: Set<unknown>;
 
@@ -50,19 +46,9 @@ export class Recorder {
     this.#switchedOff = new Set(categories.filter(([, on]) => !on).map(([name]) => name));
   }
 
-  /** Gives the entry the actor and correlation of the calls around it. Its own come first. */
-  inherit(entry: Entry, from = this.inheritance.getStore()): Entry {
-    for (let level = from; level; level = level.parent) {
-      const { actor, correlation, misfits, problems } = level.fields;
-      if (actor) entry.actor = entry.actor ? { ...actor, ...entry.actor } : actor;
-      if (correlation)
-        entry.correlation = entry.correlation
-          ? { ...correlation, ...entry.correlation }
-          : correlation;
-      if (misfits) entry.misfits = { ...misfits, ...entry.misfits };
-      if (problems) entry.problems = [...problems, ...(entry.problems ?? [])];
-    }
-    return entry;
+  /** Gives the entry the actor, tenant and correlation of `from`, or else of the calls around it. */
+  inherit(entry: Entry, from?: Inheritance): Entry {
+    return inherit(entry, from ?? this.inheritance.getStore(), from !== undefined);
   }
 
   /** A copy of an entity, to compare with what it becomes. */

@@ -1,9 +1,9 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { type AuditError, messageOf, type Report } from '../errors.js';
 import { escapeControls } from '../formats/escape.js';
 import { LineStream } from '../io/line-stream.js';
 import { onProcess } from '../io/process-events.js';
 import { after } from '../io/timers.js';
+import { AsyncSlot } from './async-slot.js';
 
 const QUIET_MILLIS = 10_000;
 const STDERR_PATIENCE_MILLIS = 5_000;
@@ -19,7 +19,7 @@ export class Reporter {
   readonly #stderr = new LineStream('stderr', STDERR_PATIENCE_MILLIS);
   readonly #quiet = new Map<string, Quiet>();
   /** Follows a call of `onError` across its awaits. */
-  readonly #callback = new AsyncLocalStorage<{ running: boolean }>();
+  readonly #callback = new AsyncSlot<{ running: boolean }>();
 
   constructor(onError?: (error: AuditError) => unknown) {
     this.#onError = onError;
@@ -27,12 +27,13 @@ export class Reporter {
 
   readonly report: Report = (error) => {
     // An `onError` that logs an audit record which fails too must not be called again for it.
-    if (!this.#onError || this.#callback.getStore()?.running) return this.#print(error);
+    const onError = this.#onError;
+    if (!onError || this.#callback.getStore()?.running) return this.#print(error);
     const call = { running: true };
     const fallBack = (thrown: unknown): void =>
       this.#print(error, ` onError failed too: ${messageOf(thrown)}`);
     try {
-      const result = this.#callback.run(call, this.#onError, error);
+      const result = this.#callback.run(call, () => onError(error));
       if (result instanceof Promise)
         return void result.catch(fallBack).finally(() => (call.running = false));
     } catch (thrown) {

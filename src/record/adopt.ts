@@ -1,9 +1,11 @@
 import type { ReadableLogRecord } from '@opentelemetry/sdk-logs';
 import { isObject } from '../options.js';
-import { checkEvent, OUTCOMES } from './event.js';
+import { checkEvent } from './event.js';
 import type { Entry } from './stamp.js';
 import type { AuditRecord, Severity } from './types.js';
 
+/** Those that count outside the `audit` map. */
+const OUTCOMES: readonly unknown[] = ['success', 'failure', 'unknown'];
 const OUTCOME_OF_STATUS = new Map<unknown, string>([
   ['succeeded', 'success'],
   ['failed', 'failure'],

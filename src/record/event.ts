@@ -1,12 +1,18 @@
 import { isObject } from '../options.js';
 import { bareAddress } from './address.js';
-import { read } from './simplify.js';
+import { read, simplify } from './simplify.js';
 import { toHrTime } from './time.js';
 import type { Actor, EventDetails } from './types.js';
 
 export const SEVERITY_NUMBERS = { DEBUG: 5, INFO: 9, WARN: 13, ERROR: 17 } as const;
-export const OUTCOMES: readonly unknown[] = ['success', 'failure', 'unknown'];
 export const ACTOR_TEXTS = ['X-Forwarded-For', 'userAgent', 'hostname'] as const;
+const ACTOR_FIELDS = ['actorUID', 'type', 'name', 'impersonatorUID', 'ip', ...ACTOR_TEXTS];
+const ACTOR_TYPES: readonly unknown[] = ['user', 'service', 'system', 'agent'];
+const CHOICES: Record<'outcome' | 'activity' | 'severity', readonly unknown[]> = {
+  outcome: ['success', 'failure', 'denied', 'unknown'],
+  activity: ['create', 'read', 'update', 'delete', 'login', 'logout'],
+  severity: Object.keys(SEVERITY_NUMBERS),
+};
 
 /** An event whose fields can be read without surprises. Their members are still the caller's. */
 export interface CheckedEvent extends EventDetails<unknown> {
@@ -51,6 +57,17 @@ export function checkEvent(input: unknown, { complete = true } = {}): CheckedEve
   return event;
 }
 
+/** As `checkEvent`, for the argument of `withContext`. */
+export function checkInherited(input: unknown): { fields: CheckedEvent; fresh: boolean } {
+  const { fresh, reason, activity, ...rest } = ownFields(input);
+  const fields = checkEvent(Object(input) === input ? rest : input, { complete: false });
+  if (fresh != null && typeof fresh !== 'boolean')
+    setAside(fields, 'fresh', fresh, 'is neither true nor false');
+  if (reason != null) setAside(fields, 'reason', reason, 'is not inherited');
+  if (activity != null) setAside(fields, 'activity', activity, 'is not inherited');
+  return { fields, fresh: fresh === true };
+}
+
 function takeField(event: CheckedEvent, name: string, value: {}): void {
   switch (name) {
     case 'action':
@@ -73,15 +90,21 @@ function takeField(event: CheckedEvent, name: string, value: {}): void {
       event.correlation = overlay(undefined, value);
       return;
     case 'outcome':
-      if (!OUTCOMES.includes(value))
-        return setAside(event, name, value, `is none of ${OUTCOMES.join(', ')}`);
-      event.outcome = value as 'success';
-      return;
+    case 'activity':
     case 'severity':
-      if (typeof value !== 'string' || !Object.hasOwn(SEVERITY_NUMBERS, value)) {
-        return setAside(event, name, value, 'is none of DEBUG, INFO, WARN, ERROR');
-      }
-      event.severity = value as 'INFO';
+      if (!CHOICES[name].includes(value))
+        return setAside(event, name, value, `is none of ${CHOICES[name].join(', ')}`);
+      event[name] = value as never;
+      return;
+    case 'tenantId': {
+      const id = idOf(value);
+      if (id === undefined) return setAside(event, name, value, 'is not a string or a number');
+      if (id !== '') event.tenantId = id;
+      return;
+    }
+    case 'reason':
+      if (typeof value !== 'string') return setAside(event, name, value, 'is not a string');
+      if (value !== '') event.reason = value;
       return;
     case 'timestamp':
       event.timestamp = toHrTime(value);
@@ -108,20 +131,52 @@ function checkActor(event: CheckedEvent, input: {}): Actor {
   const fields = ownFields(input);
   // A model's fields are often getters of its class.
   if (!('actorUID' in fields) && 'actorUID' in input) fields.actorUID = input.actorUID;
+  if (!('impersonatorUID' in fields) && 'impersonatorUID' in input)
+    fields.impersonatorUID = read(input, 'impersonatorUID');
   const actor: Actor = {};
   for (const name of Object.keys(fields)) {
     const value = fields[name];
-    if (value === undefined || value === null || value === '') continue;
-    if (name === 'actorUID' || (ACTOR_TEXTS as readonly string[]).includes(name)) {
-      actor[name as keyof Actor] = value as string;
-    } else if (name === 'ip') {
-      const ip = typeof value === 'string' ? bareAddress(value) : undefined;
-      if (ip) actor.ip = ip;
-      else setAside(event, 'actor.ip', value, 'is not an IP address');
-    } else
-      setAside(event, `actor.${name}`, value, `is none of actorUID, ip, ${ACTOR_TEXTS.join(', ')}`);
+    if (value !== undefined && value !== null && value !== '')
+      takeActorField(event, actor, name, value);
   }
   return actor;
+}
+
+function takeActorField(event: CheckedEvent, actor: Actor, name: string, value: {}): void {
+  switch (name) {
+    case 'actorUID':
+    case 'X-Forwarded-For':
+    case 'userAgent':
+    case 'hostname':
+      actor[name] = value as string;
+      return;
+    case 'type':
+      if (!ACTOR_TYPES.includes(value))
+        return setAside(event, 'actor.type', value, `is none of ${ACTOR_TYPES.join(', ')}`);
+      actor.type = value as 'user';
+      return;
+    case 'name':
+      // A name of the wrong type is personal all the same.
+      if (typeof value !== 'string')
+        return setAside(event, 'actor.name', { personalInfo: value }, 'is not a string');
+      actor.name = value;
+      return;
+    case 'impersonatorUID': {
+      const id = idOf(value);
+      if (id === undefined)
+        return setAside(event, 'actor.impersonatorUID', value, 'is not a string or a number');
+      actor.impersonatorUID = id;
+      return;
+    }
+    case 'ip': {
+      const ip = typeof value === 'string' ? bareAddress(value) : undefined;
+      if (!ip) return setAside(event, 'actor.ip', value, 'is not an IP address');
+      actor.ip = ip;
+      return;
+    }
+    default:
+      setAside(event, `actor.${name}`, value, `is none of ${ACTOR_FIELDS.join(', ')}`);
+  }
 }
 
 function setAside(event: CheckedEvent, name: string, value: unknown, why: string): void {
@@ -133,11 +188,39 @@ function setAside(event: CheckedEvent, name: string, value: unknown, why: string
 /** `more` over `base`. The actor, the correlation and the context are merged key by key. */
 export function mergeEvents(base: CheckedEvent, more: CheckedEvent): CheckedEvent {
   const merged = { ...base, ...more };
-  for (const name of ['actor', 'correlation', 'context', 'misfits'] as const) {
+  if (base.actor) merged.actor = mergeActors(base.actor, more.actor);
+  for (const name of ['correlation', 'context', 'misfits'] as const) {
     if (base[name] && more[name]) merged[name] = overlay(base[name], more[name]);
   }
   if (base.problems && more.problems) merged.problems = [...base.problems, ...more.problems];
   return merged;
+}
+
+/** `more` over `base`, key by key. Another `actorUID` does not take on what described the first. */
+export function mergeActors(base: Actor, more: Actor | undefined): Actor {
+  if (!more) return base;
+  const isDescribed = (base.type ?? base.name ?? base.impersonatorUID) !== undefined;
+  if (!isDescribed || !areDifferentIds(base.actorUID, more.actorUID)) return { ...base, ...more };
+  const { type: _type, name: _name, impersonatorUID: _impersonator, ...connection } = base;
+  return { ...connection, ...more };
+}
+
+function areDifferentIds(one: unknown, other: unknown): boolean {
+  return one !== undefined && other !== undefined && one !== other && idOf(one) !== idOf(other);
+}
+
+/** The text of a string, a number, or an object that stands for one, as MongoDB's ids do. */
+function idOf(value: unknown): string | undefined {
+  if (typeof value === 'string') return value;
+  if (typeof value === 'number') return Number.isFinite(value) ? String(value) : undefined;
+  if (typeof value !== 'object' && typeof value !== 'bigint') return undefined;
+  try {
+    const simple = simplify(value, 256);
+    // `simplify` puts what it cannot show in brackets, as in `[Promise]`.
+    return typeof simple === 'string' && !simple.startsWith('[') ? simple : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Like a spread, except that `undefined` replaces nothing. */

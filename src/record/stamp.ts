@@ -9,19 +9,22 @@ import type { Policy } from './policy.js';
 import type { StampedResource } from './resource.js';
 import type { SourceLocation } from './source-location.js';
 import { hrTimeOfMillis } from './time.js';
-import type { AuditNode, AuditRecord, Correlation, Severity, Stage } from './types.js';
+import type { Activity, AuditNode, AuditRecord, Correlation, Severity, Stage } from './types.js';
 
 /** What OTLP/JSON spends on a record's fixed parts: ids, times, the sequence and our own keys. */
 const FIXED_BYTES = 2048;
 /** The most fields that a record has besides its context, correlation and resource. */
 const FIXED_FIELDS = 34;
 const MAX_CORRELATION_IDS = 16;
+/** What OTLP/JSON spends on a field that few records have, with its key and any fixed word. */
+const OPTIONAL_FIELD_BYTES = 64;
 
 /** An event, with the fields that only this package sets. */
 export interface Entry extends CheckedEvent {
   stage?: Stage;
   durationMillis?: number;
   adopted?: true;
+  afterRequest?: true | undefined;
   source?: SourceLocation | undefined;
   /** Rewrites an error's message and stack, which may quote what must not be recorded. */
   scrub?: (text: string) => string;
@@ -86,9 +89,17 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
   if (entry.entityName !== undefined)
     audit.entityName = capture.valueAsText(entry.entityName, most);
   if (entry.category !== undefined) audit.category = capture.valueAsText(entry.category, most);
-  audit.actor = actorNode(entry, capture, most);
+  audit.actor = actorNode(entry, policy, capture, most);
+  if (entry.afterRequest) audit.afterRequest = optional(capture, true);
+  if (entry.tenantId !== undefined)
+    audit.tenantId = optional(capture, capture.valueAsText(entry.tenantId, most));
+  const activity = entry.activity ?? activityOf(entry.before, entry.after);
+  if (activity) audit.activity = optional(capture, activity);
   const outcome = entry.outcome ?? (entry.error === undefined ? undefined : 'failure');
-  if (outcome) audit.outcome = outcome;
+  if (outcome) audit.outcome = outcome === 'denied' ? 'failure' : outcome;
+  if (outcome === 'denied') audit.denied = optional(capture, true);
+  if (entry.reason !== undefined)
+    audit.reason = optional(capture, capture.text(entry.reason, most));
   if (entry.stage) audit.stage = entry.stage;
   if (entry.durationMillis !== undefined) audit.durationMillis = entry.durationMillis;
   const correlation =
@@ -106,6 +117,18 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
   return audit;
 }
 
+/** Pays for a field that the fixed budgets leave out, so that a record without it has the room. */
+function optional<const Value>(capture: Capture, value: Value): Value {
+  capture.fields--;
+  capture.bytes -= OPTIONAL_FIELD_BYTES;
+  return value;
+}
+
+function activityOf(before: unknown, after: unknown): Activity | undefined {
+  if (before === undefined) return after === undefined ? undefined : 'create';
+  return after === undefined ? 'delete' : 'update';
+}
+
 /** A short name such as `password:forgot` is what analysts search for, and is not masked. */
 function nameText(name: string | undefined, capture: Capture, most: number): string {
   const isName = typeof name === 'string' && name.length <= 64 && /^[A-Za-z_.:/-]+$/.test(name);
@@ -116,15 +139,28 @@ function snapshotOf(entity: unknown, policy: Policy): Snapshot {
   return Snapshot.is(entity) ? entity : new Snapshot(entity, policy);
 }
 
-function actorNode({ actor }: Entry, capture: Capture, most: number): AuditNode['actor'] {
+function actorNode(
+  { actor }: Entry,
+  policy: Policy,
+  capture: Capture,
+  most: number,
+): AuditNode['actor'] {
   const id = actor?.actorUID ?? 'unknown';
   const node: AuditNode['actor'] = {
     actorUID:
       typeof id === 'string' ? capture.text(id, most, false) : capture.valueAsText(id, most),
   };
-  if (actor?.ip) node.ip = actor.ip;
+  if (!actor) return node;
+  if (actor.type) node.type = optional(capture, actor.type);
+  if (actor.name !== undefined) {
+    const { guard } = policy.key('personalInfo');
+    node.name = optional(capture, capture.valueAsText(actor.name, most, guard));
+  }
+  if (actor.impersonatorUID !== undefined)
+    node.impersonatorUID = optional(capture, capture.text(`${actor.impersonatorUID}`, most, false));
+  if (actor.ip) node.ip = actor.ip;
   for (const name of ACTOR_TEXTS) {
-    if (actor?.[name] !== undefined) node[name] = capture.valueAsText(actor[name], most);
+    if (actor[name] !== undefined) node[name] = capture.valueAsText(actor[name], most);
   }
   return node;
 }

@@ -3,6 +3,8 @@ import type { Resource } from '@opentelemetry/resources';
 
 export type Severity = 'DEBUG' | 'INFO' | 'WARN' | 'ERROR';
 export type Outcome = 'success' | 'failure' | 'unknown';
+export type ActorType = 'user' | 'service' | 'system' | 'agent';
+export type Activity = 'create' | 'read' | 'update' | 'delete' | 'login' | 'logout';
 export type Stage = 'initiation' | 'completion';
 export type CheckpointReason = 'start' | 'activity' | 'heartbeat' | 'stop';
 
@@ -16,6 +18,11 @@ export interface Fields {
 export interface Actor {
   /** Never redacted. @default 'unknown' */
   actorUID?: string | number | bigint | undefined;
+  type?: ActorType | undefined;
+  /** Personal data: written as `redacted` unless the processor's `personalInfo` is `'keep'`. */
+  name?: string | undefined;
+  /** Who really acted, while `actorUID` is whose rights were used. Never redacted. */
+  impersonatorUID?: string | number | bigint | undefined;
   ip?: string | undefined;
   'X-Forwarded-For'?: string | undefined;
   userAgent?: string | undefined;
@@ -32,8 +39,17 @@ export interface EventDetails<Context = object> {
   entityId?: string | number | bigint | undefined;
   entityName?: string | undefined;
   actor?: Actor | undefined;
-  /** @default 'failure' if there is an `error`, else none */
-  outcome?: Outcome | undefined;
+  /** The customer or organisation that the action took place in. */
+  tenantId?: string | number | bigint | undefined;
+  /** The kind of action. @default 'create', 'update' or 'delete', by `before` and `after` */
+  activity?: Activity | undefined;
+  /**
+   * `'denied'` is written as a failure with `denied: true`.
+   * @default 'failure' if there is an `error`, else none
+   */
+  outcome?: Outcome | 'denied' | undefined;
+  /** Why the action was taken or refused. Secrets in it are masked. */
+  reason?: string | undefined;
   error?: unknown;
   /** The entity before the action. Leave it out for a creation. */
   before?: unknown;
@@ -49,6 +65,12 @@ export interface EventDetails<Context = object> {
   timestamp?: Date | number | string | HrTime | undefined;
   /** For callers who replay their own outbox. @default a random UUID */
   auditId?: string | undefined;
+}
+
+/** What `withContext` passes on to the events inside it. */
+export interface Inherited extends Pick<EventDetails, 'actor' | 'tenantId' | 'correlation'> {
+  /** Inherit nothing from the calls around this one. For jobs, timers and queue workers. */
+  fresh?: boolean | undefined;
 }
 
 /** The catalogue that allows any action with any context. */
@@ -79,12 +101,21 @@ export type AuditNode = {
   category?: string;
   actor: {
     actorUID: string;
+    type?: ActorType;
+    name?: string;
+    impersonatorUID?: string;
     ip?: string;
     'X-Forwarded-For'?: string;
     userAgent?: string;
     hostname?: string;
   };
+  /** The actor was inherited from a request that had ended, so it may be someone else's. */
+  afterRequest?: true;
+  tenantId?: string;
+  activity?: Activity;
   outcome?: Outcome;
+  denied?: true;
+  reason?: string;
   stage?: Stage;
   durationMillis?: number;
   errors?: ErrorDetails[];
