@@ -15,8 +15,8 @@ export default defineConfig([
     entry: {
       index: 'src/index.ts',
       formats: 'src/formats/index.ts',
-      http: 'src/http/index.ts',
-      fastify: 'src/http/fastify.ts',
+      http: 'src/adapters/http.ts',
+      fastify: 'src/adapters/fastify.ts',
       testing: 'src/testing.ts',
     },
     format: ['esm', 'cjs'],

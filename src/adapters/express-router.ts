@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
-import type { Description } from './describe.js';
-import type { Exchange } from './exchange.js';
-import { EXCHANGE } from './request-audit.js';
+import type { Description } from '../http/describe.js';
+import type { Exchange } from '../http/exchange.js';
+import { EXCHANGE } from '../http/request-audit.js';
 
 // Express shows a middleware neither the errors of later handlers nor the route that a request was
 // turned away from. Both are read off its router, whose shape is much the same in versions 4 and 5.

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { types } from 'node:util';
 import type { AuditLogger } from '../processor/logger.js';
-import { RequestAuditor } from './auditor.js';
-import type { Description } from './describe.js';
-import { findRoute, layersOf, watchLayers } from './express.js';
-import type { AuditRequestsOptions } from './options.js';
+import { RequestAuditor } from '../http/auditor.js';
+import type { Description } from '../http/describe.js';
+import { findRoute, layersOf, watchLayers } from './express-router.js';
+import type { AuditRequestsOptions } from '../http/options.js';
 
 /**
  * A middleware for Express and `node:http` that writes one record per request. Put it first.

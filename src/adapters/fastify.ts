@@ -1,11 +1,11 @@
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify';
 import type { AuditLogger } from '../processor/logger.js';
-import { RequestAuditor } from './auditor.js';
-import type { Exchange } from './exchange.js';
-import type { AuditRequestsOptions } from './options.js';
-import { EXCHANGE } from './request-audit.js';
+import { RequestAuditor } from '../http/auditor.js';
+import type { Exchange } from '../http/exchange.js';
+import type { AuditRequestsOptions } from '../http/options.js';
+import { EXCHANGE } from '../http/request-audit.js';
 
-export { type RequestAudit, requestAudit } from './request-audit.js';
+export { type RequestAudit, requestAudit } from '../http/request-audit.js';
 
 export interface AuditPluginOptions extends AuditRequestsOptions<FastifyRequest> {
   logger: Pick<AuditLogger, 'withContext'>;
