@@ -15,6 +15,8 @@ export interface ExporterHost {
   report: Report;
   /** Says that writing should work again after it failed. */
   recovered(): void;
+  /** The resource that a record logged at this moment would get. */
+  resource?(): AuditRecord['resource'];
 }
 
 /** An exporter that has stored a record by the time the call returns. */
