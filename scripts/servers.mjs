@@ -43,20 +43,49 @@ export async function findVictoriaLogs() {
   return directory && join(directory, executable('victoria-logs'));
 }
 
-/** The Java class path of a Kafka broker. */
-export async function findKafka() {
+/** Fetches the dependencies of scripts/`name`-pom.xml into `libs`, and lets `arrange` move them. */
+function fromMaven(name, title, arrange) {
   if (!onPath('java')) return undefined;
-  const pom = fs.readFileSync(fromRoot('scripts/kafka-pom.xml'), 'utf8');
-  const directory = await cached({
-    name: 'kafka',
+  const pom = fs.readFileSync(fromRoot(`scripts/${name}-pom.xml`), 'utf8');
+  return cached({
+    name,
     recipe: pom,
     tools: ['mvn'],
-    message: 'Fetching Kafka into .cache/, once.',
-    build(cwd) {
+    message: `Fetching ${title} into .cache/, once.`,
+    async build(cwd) {
       fs.writeFileSync(join(cwd, 'pom.xml'), pom);
-      const args = ['--batch-mode', '--quiet', '-DoutputDirectory=libs'];
-      return run('mvn', [...args, 'dependency:copy-dependencies'], { cwd });
+      const maven = (...args) => run('mvn', ['--batch-mode', '--quiet', ...args], { cwd });
+      await maven('-DoutputDirectory=libs', '-DincludeTypes=jar', 'dependency:copy-dependencies');
+      await arrange?.(cwd, maven);
     },
   });
+}
+
+/** The Java class path of a Kafka broker. */
+export async function findKafka() {
+  const directory = await fromMaven('kafka', 'Kafka');
   return directory && join(directory, 'libs', '*');
+}
+
+/** The home folder of an OpenSearch server. */
+export async function findOpenSearch() {
+  const directory = await fromMaven('opensearch', 'OpenSearch', async (cwd, maven) => {
+    await maven('-DoutputDirectory=zip', '-DincludeTypes=zip', 'dependency:unpack-dependencies');
+    const [unpacked] = fs.readdirSync(join(cwd, 'zip'));
+    const version = unpacked.replace('opensearch-', '');
+    fs.renameSync(join(cwd, 'zip', unpacked), join(cwd, 'home'));
+    // Maven has the module's jars, but not the descriptor that makes them a module.
+    fs.writeFileSync(
+      join(cwd, 'libs', 'plugin-descriptor.properties'),
+      `name=ingest-common
+description=Ingest processors
+classname=org.opensearch.ingest.common.IngestCommonPlugin
+version=${version}
+opensearch.version=${version}
+java.version=11
+`,
+    );
+    fs.renameSync(join(cwd, 'libs'), join(cwd, 'home', 'modules', 'ingest-common'));
+  });
+  return directory && join(directory, 'home');
 }

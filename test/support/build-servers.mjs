@@ -1,11 +1,17 @@
 // Builds the real servers before any test starts, so that no test's time limit has to cover it.
-import { findCollector, findKafka, findVictoriaLogs } from '../../scripts/servers.mjs';
+import {
+  findCollector,
+  findKafka,
+  findOpenSearch,
+  findVictoriaLogs,
+} from '../../scripts/servers.mjs';
 
 export async function setup() {
   for (const [find, missing] of [
     [findCollector, 'No Collector, and no Go to build one'],
     [findVictoriaLogs, 'No Go to build VictoriaLogs'],
     [findKafka, 'No Java and Maven to run Kafka'],
+    [findOpenSearch, 'No Java and Maven to run OpenSearch'],
   ]) {
     try {
       if (!(await find())) console.warn(`${missing}: the tests that need it cannot run.`);

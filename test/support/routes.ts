@@ -2,10 +2,11 @@
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import { resourceFromAttributes } from '@opentelemetry/resources';
 import { AuditLogRecordProcessor, DurableAuditExporter } from 'otel-audit';
-import { expect, onTestFinished } from 'vitest';
+import { afterAll, expect, onTestFinished } from 'vitest';
 import { findCollector, startCollector } from './collector.mjs';
 import { skipWithout, tempDirectory, testReceiver } from './harness.ts';
 import { findKafka, startKafka } from './kafka.mjs';
+import { findOpenSearch, startOpenSearch } from './opensearch.mjs';
 import { startSplunkHec } from './splunk-hec.mjs';
 import { findVictoriaLogs, startVictoriaLogs } from './victoria-logs.mjs';
 
@@ -32,6 +33,19 @@ export async function testVictoriaLogs(context) {
   const store = await startVictoriaLogs(tempDirectory());
   onTestFinished(() => store.stop());
   return store;
+}
+
+/** One OpenSearch for a whole file. The function that this returns gives it to a test, empty. */
+export function sharedOpenSearch() {
+  let starting;
+  afterAll(async () => (await starting)?.stop());
+  return async (context) => {
+    skipWithout(context, await findOpenSearch(), 'Java and Maven, to run OpenSearch');
+    const store = await (starting ??= startOpenSearch());
+    accept(store);
+    await store.clear();
+    return store;
+  };
 }
 
 export async function testSplunkHec() {
