@@ -36,14 +36,16 @@ export class Capture {
   fields: number;
   readonly #policy: Policy;
   readonly #hides: boolean;
+  readonly #simplify: typeof simplify;
   readonly #ancestors: unknown[] = [];
 
   /** With `hides` off, secrets are copied too: only for values that are compared and not written. */
-  constructor(policy: Policy, bytes: number, fields: number, hides = true) {
+  constructor(policy: Policy, bytes: number, fields: number, hides = true, simplifier = simplify) {
     this.#policy = policy;
     this.bytes = bytes;
     this.fields = fields;
     this.#hides = hides;
+    this.#simplify = simplifier;
   }
 
   /** Well-formed text of at most `most` bytes, masked before it is cut. */
@@ -105,7 +107,7 @@ export class Capture {
     if (typeof input === 'string' && !guard) return this.text(input, this.#share(depth));
     try {
       // What will be hidden need not be read.
-      const simple = simplify(input, guard === 'secret' ? 0 : this.bytes);
+      const simple = this.#simplify(input, guard === 'secret' ? 0 : this.bytes);
       const hidden = guard && standIn(simple, guard);
       if (hidden) return this.#value(hidden, undefined, depth, nameBytes);
       if (typeof simple === 'string') return this.text(simple, this.#share(depth));

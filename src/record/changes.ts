@@ -4,6 +4,7 @@ import { Capture } from './capture.js';
 import { CUT } from './fit-text.js';
 import { memberGuard } from '../masking/guards.js';
 import type { Guard, Policy } from './policy.js';
+import { simplifyEntity } from './private-state.js';
 import type { Change, Fields, Value } from './types.js';
 
 /** A small change in a large entity should be found, so more is compared than can be written. */
@@ -29,6 +30,7 @@ export class Snapshot {
       COMPARED_PER_WRITTEN_BYTE * policy.limits.maxBytes,
       0,
       false,
+      simplifyEntity,
     );
     // Databases answer `null` for an entity that is not there.
     this.value = entity == null ? undefined : capture.value(entity);

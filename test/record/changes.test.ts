@@ -1,5 +1,8 @@
-import { expect, test } from 'vitest';
-import { inMemory } from '../support/processors.js';
+import { Readable } from 'node:stream';
+import { transformSync } from 'esbuild';
+import ts from 'typescript';
+import { describe, expect, test, vi } from 'vitest';
+import { captured, EVENT, inMemory } from '../support/processors.js';
 
 const changesOf = (event, options?) => inMemory(options).recordOf(event).attributes.audit.changes;
 
@@ -80,4 +83,114 @@ test('a change far down a long list is shown, and a value that was only cut is n
   expect(changesOf({ before: { name: 'a', blob }, after: { name: 'longer', blob } })).toEqual([
     { path: 'name', old: 'a', new: 'longer' },
   ]);
+});
+
+describe('private fields', () => {
+  class Plan {
+    #tier;
+    constructor(tier) {
+      this.#tier = tier;
+    }
+    get tier() {
+      return this.#tier;
+    }
+  }
+  const upgrade = (make) => changesOf({ before: make('free'), after: make('paid') });
+  const changeAt = (path) => ({ path, old: 'free', new: 'paid' });
+
+  test('are compared through their getters, at any depth and in subclasses', () => {
+    class Account extends Plan {
+      id = 7;
+    }
+    expect(upgrade((tier) => new Plan(tier))).toEqual([changeAt('tier')]);
+    expect(upgrade((tier) => ({ account: new Account(tier) }))).toEqual([changeAt('account.tier')]);
+  });
+
+  test('are copied at the start, and masked by name', () => {
+    class User {
+      #password = 'one';
+      get password() {
+        return this.#password;
+      }
+      reset() {
+        this.#password = 'two';
+      }
+    }
+    const { audit, nodes } = inMemory();
+    const user = new User();
+    const operation = audit.start({ ...EVENT, before: user });
+    user.reset();
+    operation.succeed({ after: user });
+    expect(nodes()[1].changes).toEqual([
+      { path: 'password', old: '[REDACTED]', new: '[REDACTED]' },
+    ]);
+  });
+
+  /** A class from source text, which no test tool rewrites. `acted` hears of any side effect. */
+  const classWith = (getter, acted?) =>
+    new Function(
+      'acted',
+      `return class {
+        #tier; #props; #db = { load: acted }; #reads = 0; #cache;
+        constructor(tier) { this.#tier = tier; this.#props = { tier }; this.id = 1; }
+        get lazy() { acted(); }
+        get tier() { ${getter} }
+      }`,
+    )(acted);
+
+  test.each([
+    'return this.#props.tier',
+    '/* The plan. */ return this.#tier ?? null; // Never empty.\n',
+    'return this.#tier.slice(0).toLowerCase();',
+    'return this.#reads >= 0 ? structuredClone(this.#props)["tier"] : undefined;',
+  ])('are read by %j', (getter) => {
+    const Entity = classWith(getter);
+    expect(upgrade((tier) => new Entity(tier))).toEqual([changeAt('tier')]);
+  });
+
+  test.each([
+    'return this.#db.load(this.#tier);',
+    'return this.#db.load?.() ?? this.#tier;',
+    'return this.#db.load`${this.#tier}`;',
+    'return (this.#cache ??= this.#tier);',
+    'return this.#tier + this.#reads++;',
+    'return this.lazy ?? this.#tier;',
+    'acted(); return this.#tier;',
+    'return "//" + acted() + this.#tier;',
+    'return this.#tier + "/*" + acted() + "*/";',
+  ])('are not read by %j, which may act', (getter) => {
+    const acted = vi.fn();
+    const Entity = classWith(getter, acted);
+    expect(upgrade((tier) => new Entity(tier))).toBeUndefined();
+    expect(acted).not.toHaveBeenCalled();
+  });
+
+  test.each([
+    ['esbuild', (code) => transformSync(code, { target: 'es2020' }).code],
+    ['TypeScript', (code) => ts.transpile(code, { target: ts.ScriptTarget.ES2020 })],
+  ])('are read after %s has compiled them away', (_, compile) => {
+    const code = compile(
+      'class Plan { #tier; constructor(t) { this.#tier = t; } get tier() { return this.#tier; } }',
+    );
+    const Compiled = new Function(`${code}; return Plan;`)();
+    expect(code).not.toContain('this.#tier');
+    expect(upgrade((tier) => new Compiled(tier))).toEqual([changeAt('tier')]);
+  });
+
+  test('stay unread in a stream, in a class with toJSON, and in context', () => {
+    class Upload extends Readable {
+      #tier = 'free';
+      get tier() {
+        return this.#tier;
+      }
+    }
+    class Listed extends Plan {
+      toJSON = () => ({ id: 7 });
+    }
+    expect(changesOf({ after: { file: new Upload(), plan: new Listed('free') } })).toEqual([
+      { path: 'file', new: '[Upload]' },
+      { path: 'plan.id', new: '7' },
+    ]);
+    expect(captured({ plan: new Plan('free') })).toEqual({ plan: '[Plan]' });
+  });
 });
