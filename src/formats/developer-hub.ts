@@ -25,6 +25,9 @@ export function developerHub(record: AuditRecord): string {
     eventName: audit.action,
     actor: {
       actorId: parts.actorId ?? null,
+      type: audit.actor.type,
+      name: audit.actor.name,
+      impersonatorUID: audit.actor.impersonatorUID,
       ip: audit.actor.ip,
       hostname: audit.actor.hostname,
       client: audit.actor.userAgent,

@@ -1,4 +1,5 @@
 import { isObject } from '../options.js';
+import { hasImpliedActivity } from '../record/derived.js';
 import {
   HTTP_ACTION,
   HTTP_ENTITY,
@@ -20,6 +21,8 @@ export interface Parts {
   actorId: string | undefined;
   /** Whether the action and entity are the middleware's defaults, which say nothing. */
   isPlainRequest: boolean;
+  /** Only those that the record has, so that a context key may keep the name of any other. */
+  optional: Pick<AuditNode, 'tenantId' | 'activity' | 'denied' | 'reason' | 'afterRequest'>;
   request: RequestSection;
   response: ResponseSection;
   /** The caller's other attributes. */
@@ -50,20 +53,46 @@ export function partsOf(record: AuditRecord): Parts {
     actorId: audit.actor.actorUID === 'unknown' ? undefined : audit.actor.actorUID,
     isPlainRequest:
       audit.action === HTTP_ACTION && 'entity' in audit && audit.entity === HTTP_ENTITY,
+    optional: optionalFields(audit, hasImpliedActivity(record) && namesActivity(context)),
     request: section('request'),
     response: section('response'),
     context,
   };
 }
 
+function optionalFields(audit: Parts['audit'], omitsActivity: boolean): Parts['optional'] {
+  const { tenantId, activity, denied, reason, afterRequest } = audit;
+  return present({
+    tenantId,
+    activity: omitsActivity ? undefined : activity,
+    denied,
+    reason,
+    afterRequest,
+  });
+}
+
+/** An activity that the event did not set gives way to context, also to Developer Hub's `meta`. */
+function namesActivity(context: Fields): boolean {
+  const keys = Object.keys({ ...context, ...unlessEmpty(context.meta) });
+  return keys.some((key) => key.toLowerCase() === 'activity');
+}
+
+/** Without the members that are `undefined`, whose names `withContext` would keep free. */
+export function present<Given extends Members>(members: Given): Partial<Given> {
+  return Object.fromEntries(
+    Object.entries(members).filter(([, value]) => value !== undefined),
+  ) as Partial<Given>;
+}
+
 /** What happened, beyond the action, for a format that has no fields of its own for it. */
-export function detailsOf({ audit, isPlainRequest }: Parts): Members {
+export function detailsOf({ audit, isPlainRequest, optional }: Parts): Members {
   const { entity, entityId, entityName, category, changes, adopted, truncated } = audit;
   return {
     entity: isPlainRequest ? undefined : entity,
     entityId,
     entityName,
     category,
+    ...optional,
     changes,
     adopted,
     truncated,

@@ -1,6 +1,14 @@
 import { callerOf } from '../record/source-location.js';
 import type { AuditRecord } from '../record/types.js';
-import { detailsOf, jsonLine, parameterMap, partsOf, unlessEmpty, withContext } from './parts.js';
+import {
+  detailsOf,
+  jsonLine,
+  parameterMap,
+  partsOf,
+  present,
+  unlessEmpty,
+  withContext,
+} from './parts.js';
 
 /** The line of Pinniped, marked by `"auditEvent":true`. Its `auditID` names a request, not a record. */
 export function pinniped(record: AuditRecord): string {
@@ -46,6 +54,5 @@ export function pinniped(record: AuditRecord): string {
     response: unlessEmpty(response),
   };
   // Event types have keys of their own, so context may use those of a request when there is none.
-  const present = Object.entries(exchange).filter(([, value]) => value !== undefined);
-  return jsonLine(withContext({ ...fields, ...Object.fromEntries(present) }, context));
+  return jsonLine(withContext({ ...fields, ...present(exchange) }, context));
 }

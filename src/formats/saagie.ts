@@ -1,13 +1,13 @@
 import { threadId } from 'node:worker_threads';
 import type { AuditRecord, Change } from '../record/types.js';
 import { escapeControls } from './escape.js';
-import { partsOf, textOf, unlessEmpty, withContext } from './parts.js';
+import { partsOf, present, textOf, unlessEmpty, withContext } from './parts.js';
 
 const THREAD = threadId === 0 ? 'main' : `worker-${threadId}`;
 
 /** The line of Saagie, marked by its start, `[AUDIT-V1]`. */
 export function saagie(record: AuditRecord): string {
-  const { audit, time, request, response, context } = partsOf(record);
+  const { audit, optional, time, request, response, context } = partsOf(record);
   const { action, entity, entityId, entityName, changes } = audit;
   const fields = {
     author: audit.actor.actorUID,
@@ -20,6 +20,16 @@ export function saagie(record: AuditRecord): string {
     old: changes && side(changes, 'old'),
     new: changes && side(changes, 'new'),
     outcome: audit.outcome,
+    ...present({
+      denied: optional.denied,
+      reason: optional.reason,
+      activity: optional.activity,
+      tenant_id: optional.tenantId,
+      author_type: audit.actor.type,
+      author_name: audit.actor.name,
+      impersonator: audit.actor.impersonatorUID,
+      after_request: optional.afterRequest,
+    }),
     stage: audit.stage,
     error: audit.errors?.map(({ message }) => message).join(': '),
     correlation: audit.correlation,

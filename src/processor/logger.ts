@@ -1,16 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { SpanContext } from '@opentelemetry/api';
-import { type CheckedEvent, checkEvent, checkInherited, mergeEvents } from '../record/event.js';
+import {
+  type CheckedEvent,
+  checkEvent,
+  checkInherited,
+  mergeEvents,
+  withoutChanges,
+} from '../record/event.js';
 import { sourceLocationOf } from '../record/source-location.js';
 import type { Entry } from '../record/stamp.js';
-import type {
-  AnyActions,
-  AuditEvent,
-  AuditRecord,
-  EventDetails,
-  Inherited,
-} from '../record/types.js';
-import { activeSpanContext } from '../sdk/globals.js';
+import type { AuditEvent, AuditRecord, EventDetails, Inherited } from '../record/types.js';
 import { type Inheritance, levelInside } from './inheritance.js';
 import type { Recorder, Scope } from './recorder.js';
 
@@ -21,8 +20,12 @@ export interface AuditOperation {
   fail(error: unknown, more?: EventDetails): string | undefined;
 }
 
-/** Writes audit records. `Catalogue` maps each action to the type of its context. */
-export interface AuditLogger<Catalogue = AnyActions> {
+/**
+ * Writes audit records. `Catalogue` maps each action to the type of its context. Without one, the
+ * type stands for any logger.
+ */
+// oxlint-disable-next-line typescript/no-explicit-any -- No other type admits every catalogue.
+export interface AuditLogger<Catalogue = any> {
   /**
    * Returns the `auditId`, or `undefined` if the event's category is off. The record now survives
    * the death of the process. Never throws: failures go to `onError`.
@@ -87,7 +90,7 @@ export function createLogger(
   }
 
   function recordOf(entry: Entry): AuditRecord | undefined {
-    return recorder.record(recorder.inherit(entry), scope, activeSpanContext());
+    return recorder.record(recorder.inherit(entry), scope, recorder.activeSpanContext());
   }
 
   function append(record: AuditRecord | undefined): string | undefined {
@@ -106,7 +109,7 @@ export function createLogger(
     given.correlation = { ...given.correlation, operationId };
     // The completion belongs to whoever started the work, wherever it is called from.
     const shared = recorder.inherit(given);
-    const spanContext = activeSpanContext();
+    const spanContext = recorder.activeSpanContext();
     // Copied now, since the work may well change this very object.
     const original = before === undefined ? undefined : recorder.snapshot(before);
     const startedAt = performance.now();
@@ -116,11 +119,12 @@ export function createLogger(
       if (completion) return completion.auditId;
       completion = { auditId: undefined };
       const extra = checkEvent(more, { complete: false });
+      const base = { ...shared, before: original, after, ...result };
+      const outcome = extra.outcome ?? result.outcome;
+      const hasFailed =
+        result.outcome === 'failure' || outcome === 'failure' || outcome === 'denied';
       // Work that failed changed nothing, unless the caller says what it changed.
-      const changed = result.outcome === 'success' || extra.after !== undefined;
-      const base = changed
-        ? { ...shared, before: original, after, ...result }
-        : { ...shared, ...result };
+      if (hasFailed && extra.after === undefined) withoutChanges(base);
       const entry: Entry = mergeEvents(base, extra);
       entry.category = shared.category;
       entry.stage = 'completion';
@@ -128,14 +132,16 @@ export function createLogger(
       return (completion.auditId = append(recorder.record(entry, scope, spanContext)));
     }
 
-    const initiation: Entry = {
+    const initiation = withoutChanges<Entry>({
       ...shared,
+      before,
+      after,
       error,
       auditId,
       timestamp,
       problems,
       stage: 'initiation',
-    };
+    });
     return [
       recorder.record(initiation, scope, spanContext),
       {

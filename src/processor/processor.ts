@@ -7,7 +7,7 @@ import type { SdkRecord } from '../sdk/types.js';
 import { type AuditLogger, createLogger } from './logger.js';
 import { invalidOption } from '../options.js';
 import { type AuditLogRecordProcessorOptions, checkProcessorOptions } from './options.js';
-import { entryOf, isMarked, stampInPlace } from '../record/adopt.js';
+import { entryOf, isMarked, maskInPlace, stampInPlace } from '../record/adopt.js';
 import type { AnyActions } from '../record/types.js';
 import { Recorder } from './recorder.js';
 
@@ -53,8 +53,8 @@ export class AuditLogRecordProcessor implements LogRecordProcessor {
   /** Called by the SDK. Adopts a record that `match` accepts, and passes any other to `next`. */
   onEmit(record: SdkRecord, context?: Context): void;
   onEmit(record: EmittedRecord, context?: Context): void {
-    this.#recorder.resources.offer(record.resource);
     try {
+      this.#recorder.resources.offer(record.resource);
       if (this.#isAuditRecord(record)) this.#adopt(record);
       else this.#next?.onEmit(record, context);
     } catch (error) {
@@ -96,7 +96,7 @@ export class AuditLogRecordProcessor implements LogRecordProcessor {
     const { name, version } = emitted.instrumentationScope;
     const entry = this.#recorder.inherit(entryOf(emitted));
     const record = this.#recorder.record(entry, { name, version }, emitted.spanContext);
-    if (!record) return;
+    if (!record) return maskInPlace(emitted, this.#recorder.policy);
     if (emitted.droppedAttributesCount > 0) record.attributes.audit.truncated = true;
     this.#recorder.trail.append(record);
     stampInPlace(emitted, record);

@@ -1,11 +1,14 @@
 import type { SpanContext } from '@opentelemetry/api';
+import { defaultResource, detectResources, envDetector } from '@opentelemetry/resources';
 import { AuditError, type Report } from '../errors.js';
 import type { AuditExporter } from '../exporters/audit-exporter.js';
 import type { AuditLogRecordProcessorOptions } from './options.js';
 import { Snapshot } from '../record/changes.js';
 import { Policy } from '../record/policy.js';
+import type { StampedResource } from '../record/resource.js';
 import { type Entry, stamp } from '../record/stamp.js';
 import type { AuditRecord, Severity } from '../record/types.js';
+import { activeSpanContext } from '../sdk/globals.js';
 import { AsyncSlot } from './async-slot.js';
 import { inherit, type Inheritance } from './inheritance.js';
 import { Reporter } from './reporter.js';
@@ -21,7 +24,7 @@ const OWN_SCOPE: Scope = { name: 'otel-audit' };
 /** What a processor's loggers share: the way from an entry to a stamped record, and the trail. */
 export class Recorder {
   readonly policy: Policy;
-  readonly resources: ResourceSource;
+  resources: ResourceSource;
   readonly trail: Trail;
   readonly report: Report;
   readonly locatesSource: boolean;
@@ -38,7 +41,10 @@ export class Recorder {
     this.trail = new Trail(
       exporters,
       reporter,
-      (entry) => this.#stamp(entry, OWN_SCOPE, undefined),
+      {
+        stampOwn: (entry) => this.#stamp(entry, OWN_SCOPE, undefined),
+        resource: () => this.#resource().resource,
+      },
       options.integrity,
     );
     this.#severity = options.severity ?? 'INFO';
@@ -49,6 +55,19 @@ export class Recorder {
   /** Gives the entry the actor, tenant and correlation of `from`, or else of the calls around it. */
   inherit(entry: Entry, from?: Inheritance): Entry {
     return inherit(entry, from ?? this.inheritance.getStore(), from !== undefined);
+  }
+
+  /** Never throws, whatever the application's context manager or span does. */
+  activeSpanContext(): SpanContext | undefined {
+    try {
+      return activeSpanContext();
+    } catch (error) {
+      const remedy = "The record is written without a trace id. Check the SDK's context manager.";
+      this.report(
+        new AuditError('CALLBACK_FAILED', 'The active span cannot be read', remedy, error),
+      );
+      return undefined;
+    }
   }
 
   /** A copy of an entity, to compare with what it becomes. */
@@ -76,13 +95,25 @@ export class Recorder {
   }
 
   #stamp(entry: Entry, scope: Scope, spanContext: SpanContext | undefined): AuditRecord {
-    const resource = this.resources.current();
     return stamp(entry, {
       policy: this.policy,
-      resource,
+      resource: this.#resource(),
       scope,
       severity: this.#severity,
       spanContext,
     });
+  }
+
+  #resource(): StampedResource {
+    try {
+      return this.resources.current();
+    } catch (error) {
+      const standIn = defaultResource().merge(detectResources({ detectors: [envDetector] }));
+      this.resources = new ResourceSource(this.policy, standIn);
+      const remedy =
+        'Records carry that of the environment. Pass a sound one as option "resource".';
+      this.report(new AuditError('CALLBACK_FAILED', 'The resource cannot be read', remedy, error));
+      return this.resources.current();
+    }
   }
 }

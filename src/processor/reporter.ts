@@ -1,8 +1,9 @@
+import { types } from 'node:util';
 import { type AuditError, messageOf, type Report } from '../errors.js';
 import { escapeControls } from '../formats/escape.js';
 import { LineStream } from '../io/line-stream.js';
 import { onProcess } from '../io/process-events.js';
-import { after } from '../io/timers.js';
+import { after, inBackground } from '../io/timers.js';
 import { AsyncSlot } from './async-slot.js';
 
 const QUIET_MILLIS = 10_000;
@@ -25,22 +26,26 @@ export class Reporter {
     this.#onError = onError;
   }
 
+  /** For a failure of the call in progress. `onError` runs in that call's async context. */
   readonly report: Report = (error) => {
-    // An `onError` that logs an audit record which fails too must not be called again for it.
     const onError = this.#onError;
-    if (!onError || this.#callback.getStore()?.running) return this.#print(error);
+    if (!onError || this.#isInCallback()) return this.#print(error);
     const call = { running: true };
     const fallBack = (thrown: unknown): void =>
       this.#print(error, ` onError failed too: ${messageOf(thrown)}`);
     try {
       const result = this.#callback.run(call, () => onError(error));
-      if (result instanceof Promise)
+      if (types.isPromise(result))
         return void result.catch(fallBack).finally(() => (call.running = false));
     } catch (thrown) {
       fallBack(thrown);
     }
     call.running = false;
   };
+
+  /** For a failure that is nobody's doing. What `onError` logs inherits no actor and no span. */
+  readonly reportInBackground: Report = (error) =>
+    this.#isInCallback() ? this.#print(error) : inBackground(() => this.report(error));
 
   /** Writes a line to stderr at once, with no rate limit. */
   lastResort(line: string): void {
@@ -49,6 +54,11 @@ export class Reporter {
     } catch {
       // There is nowhere left to say so. The gap in `audit.sequence` still shows.
     }
+  }
+
+  /** An `onError` that logs an audit record which fails too must not be called again for it. */
+  #isInCallback(): boolean {
+    return this.#callback.getStore()?.running ?? false;
   }
 
   #print({ code, message }: AuditError, suffix = ''): void {

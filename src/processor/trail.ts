@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import type { Resource } from '@opentelemetry/resources';
 import { AuditError, isAuditError } from '../errors.js';
 import { type AuditExporter, HOST, SYNC, WRITE } from '../exporters/audit-exporter.js';
 import { json } from '../formats/json.js';
 import { Chain, type IntegrityOptions } from '../integrity/chain.js';
 import { Checkpoints } from '../integrity/checkpoints.js';
+import { inBackground } from '../io/timers.js';
 import type { Entry } from '../record/stamp.js';
 import type { AuditRecord, CheckpointReason } from '../record/types.js';
 import type { Reporter } from './reporter.js';
@@ -17,28 +19,35 @@ interface Missed {
   ranges: { from: number; to: number }[];
 }
 
+/** What a trail needs of the part that makes records. */
+interface Stamper {
+  /** Makes a record that the package writes about itself. */
+  stampOwn(entry: Entry): AuditRecord;
+  /** The resource that a record would get now. */
+  resource(): Resource;
+}
+
 /** One stream of records: numbers each, hands it to every exporter, and accounts for failures. */
 export class Trail {
   readonly checkpoints: Checkpoints | undefined;
   readonly #chain: Chain | undefined;
   readonly #exporters: readonly AuditExporter[];
   readonly #reporter: Reporter;
-  readonly #stampOwn: (entry: Entry) => AuditRecord;
+  readonly #stamper: Stamper;
   readonly #stream = randomUUID();
   readonly #missed = new Map<AuditExporter, Missed>();
   #number = 0;
   #announcing = false;
 
-  /** `stampOwn` makes the records that the package writes about itself. */
   constructor(
     exporters: readonly AuditExporter[],
     reporter: Reporter,
-    stampOwn: (entry: Entry) => AuditRecord,
+    stamper: Stamper,
     integrity: IntegrityOptions | undefined,
   ) {
     this.#exporters = exporters;
     this.#reporter = reporter;
-    this.#stampOwn = stampOwn;
+    this.#stamper = stamper;
     if (integrity) {
       this.#chain = new Chain(integrity.privateKey);
       this.checkpoints = new Checkpoints(
@@ -47,7 +56,11 @@ export class Trail {
       );
     }
     for (const exporter of exporters) {
-      exporter[HOST] = { report: reporter.report, recovered: () => this.#announceMissed(exporter) };
+      exporter[HOST] = {
+        report: reporter.reportInBackground,
+        resource: stamper.resource,
+        recovered: () => inBackground(() => this.#announceMissed(exporter)),
+      };
     }
   }
 
@@ -71,7 +84,7 @@ export class Trail {
   }
 
   #checkpoint(reason: CheckpointReason): void {
-    const record = this.#stampOwn({
+    const record = this.#stamper.stampOwn({
       action: 'AuditCheckpoint',
       entity: OWN_ENTITY,
       entityId: this.#stream,
@@ -128,7 +141,7 @@ export class Trail {
     const missed = this.#missed.get(exporter);
     if (!missed || this.#announcing) return;
     this.#announcing = true;
-    const record = this.#stampOwn({
+    const record = this.#stamper.stampOwn({
       action: 'AuditRecordsMissed',
       entity: OWN_ENTITY,
       entityId: this.#stream,

@@ -19,3 +19,15 @@ export function ownAttributes(audit: AuditNode): AuditRecord['attributes'] {
 export function isContextKey(name: string): boolean {
   return name !== 'audit' && name !== 'log.record.uid' && name !== 'sampling.priority';
 }
+
+/** Registered, so that a format loaded by `require` finds it on a record made under `import`. */
+const IMPLIED_ACTIVITY = Symbol.for('otel-audit.impliedActivity');
+
+/** Notes, unseen by any encoder, that the event did not set the record's `activity` itself. */
+export function markActivityAsImplied(record: AuditRecord): void {
+  Object.defineProperty(record, IMPLIED_ACTIVITY, { value: true });
+}
+
+export function hasImpliedActivity(record: AuditRecord): boolean {
+  return IMPLIED_ACTIVITY in record;
+}

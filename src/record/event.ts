@@ -2,7 +2,7 @@ import { isObject } from '../options.js';
 import { bareAddress } from './address.js';
 import { read, simplify } from './simplify.js';
 import { toHrTime } from './time.js';
-import type { Actor, EventDetails } from './types.js';
+import type { Activity, Actor, EventDetails } from './types.js';
 
 export const SEVERITY_NUMBERS = { DEBUG: 5, INFO: 9, WARN: 13, ERROR: 17 } as const;
 export const ACTOR_TEXTS = ['X-Forwarded-For', 'userAgent', 'hostname'] as const;
@@ -17,6 +17,10 @@ const CHOICES: Record<'outcome' | 'activity' | 'severity', readonly unknown[]> =
 /** An event whose fields can be read without surprises. Their members are still the caller's. */
 export interface CheckedEvent extends EventDetails<unknown> {
   action?: string | undefined;
+  /** The actor was inherited from a request that had ended. */
+  afterRequest?: true | undefined;
+  /** What `before` and `after` said of the activity, where they were taken away. */
+  impliedActivity?: Activity | undefined;
   /** What was wrong with the event, for `onError`. */
   problems?: string[];
   /** The values that had no place in the `audit` node. They are kept as an attribute. */
@@ -188,12 +192,31 @@ function setAside(event: CheckedEvent, name: string, value: unknown, why: string
 /** `more` over `base`. The actor, the correlation and the context are merged key by key. */
 export function mergeEvents(base: CheckedEvent, more: CheckedEvent): CheckedEvent {
   const merged = { ...base, ...more };
+  if (more.actor?.actorUID !== undefined) merged.afterRequest = undefined;
   if (base.actor) merged.actor = mergeActors(base.actor, more.actor);
   for (const name of ['correlation', 'context', 'misfits'] as const) {
     if (base[name] && more[name]) merged[name] = overlay(base[name], more[name]);
   }
   if (base.problems && more.problems) merged.problems = [...base.problems, ...more.problems];
   return merged;
+}
+
+/** The activity of an event that sets none. */
+export function impliedActivityOf({
+  before,
+  after,
+  impliedActivity,
+}: CheckedEvent): Activity | undefined {
+  if (before === undefined) return after === undefined ? impliedActivity : 'create';
+  return after === undefined ? 'delete' : 'update';
+}
+
+/** Takes `before` and `after` off the event, for work that has failed or is not done yet. */
+export function withoutChanges<Event extends CheckedEvent>(event: Event): Event {
+  // `before` alone may be an update that did not get as far as its `after`.
+  if (event.after !== undefined) event.impliedActivity = impliedActivityOf(event);
+  event.before = event.after = undefined;
+  return event;
 }
 
 /** `more` over `base`, key by key. Another `actorUID` does not take on what described the first. */

@@ -1,3 +1,4 @@
+import type { CheckedEvent } from './event.js';
 import type { Key } from './policy.js';
 import type { Value } from './types.js';
 
@@ -28,6 +29,8 @@ const FAMILY_ROOTS = ['com', 'data', 'elasticsearch', 'otel'];
 /** Loki writes dots as underscores. */
 const AUDIT_FIELD_WITH_UNDERSCORES =
   /^audit_(?:auditId|action|entity|category|actor|outcome|stage|durationMillis|errors|changes|correlation|sequence|checkpoint|adopted|truncated)/;
+/** Programs may have these as context keys, so they are taken only in a record that needs them. */
+const OPTIONAL_FIELDS = ['tenantId', 'activity', 'denied', 'reason', 'afterRequest'];
 
 const dotted = (name: string): string => name.replaceAll('_', '.');
 
@@ -35,11 +38,21 @@ const dotted = (name: string): string => name.replaceAll('_', '.');
 export class ReservedNames {
   readonly #names: Set<string>;
   readonly #roots: Set<string>;
+  #withOptionalFields: ReservedNames | undefined;
 
   constructor(resourceKeys: readonly string[]) {
     this.#names = new Set([...NAMES, ...resourceKeys].map(dotted));
     const roots = [...this.#names].map((name) => name.split('.', 1)[0] ?? '');
     this.#roots = new Set([...roots, ...FAMILY_ROOTS]);
+  }
+
+  /** The names to keep free in the record of this entry. */
+  beside({ tenantId, activity, outcome, reason, afterRequest }: CheckedEvent): ReservedNames {
+    if (!(tenantId || activity || outcome === 'denied' || reason || afterRequest)) return this;
+    return (this.#withOptionalFields ??= new ReservedNames([
+      ...this.#names,
+      ...OPTIONAL_FIELDS.map((name) => `audit_${name}`),
+    ]));
   }
 
   /** A quick test. If it is false, so is `clashes`. */

@@ -14,9 +14,15 @@ export function sourceLocationOf(callee: Function): SourceLocation | undefined {
   const holder: { stack?: unknown } = {};
   const limit = Error.stackTraceLimit;
   Reflect.set(Error, 'stackTraceLimit', 1);
-  Error.captureStackTrace(holder, callee);
+  let frame: string[] | null = null;
+  try {
+    Error.captureStackTrace(holder, callee);
+    frame = FRAME.exec(String(holder.stack));
+  } catch {
+    // The application's `Error.prepareStackTrace` threw, so there is no location to give.
+  }
   Reflect.set(Error, 'stackTraceLimit', limit);
-  const [, name, file, line] = FRAME.exec(String(holder.stack)) ?? [];
+  const [, name, file, line] = frame ?? [];
   if (!file) return undefined;
   return {
     'code.file.path': file.replace(/^file:\/\//, ''),

@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import type { HrTime, SpanContext } from '@opentelemetry/api';
 import { Capture } from './capture.js';
 import { changeList, Snapshot } from './changes.js';
-import { bodyOf, ownAttributes } from './derived.js';
+import { bodyOf, markActivityAsImplied, ownAttributes } from './derived.js';
 import { errorList } from './error-list.js';
-import { ACTOR_TEXTS, type CheckedEvent, SEVERITY_NUMBERS } from './event.js';
+import { ACTOR_TEXTS, type CheckedEvent, impliedActivityOf, SEVERITY_NUMBERS } from './event.js';
 import type { Policy } from './policy.js';
 import type { StampedResource } from './resource.js';
 import type { SourceLocation } from './source-location.js';
 import { hrTimeOfMillis } from './time.js';
-import type { Activity, AuditNode, AuditRecord, Correlation, Severity, Stage } from './types.js';
+import type { AuditNode, AuditRecord, Correlation, Severity, Stage } from './types.js';
 
 /** What OTLP/JSON spends on a record's fixed parts: ids, times, the sequence and our own keys. */
 const FIXED_BYTES = 2048;
@@ -24,7 +24,6 @@ export interface Entry extends CheckedEvent {
   stage?: Stage;
   durationMillis?: number;
   adopted?: true;
-  afterRequest?: true | undefined;
   source?: SourceLocation | undefined;
   /** Rewrites an error's message and stack, which may quote what must not be recorded. */
   scrub?: (text: string) => string;
@@ -52,13 +51,14 @@ export function stamp(entry: Entry, origin: Origin): AuditRecord {
   // As text, because the misfits' names and types follow no schema.
   if (entry.misfits)
     attributes.invalidEventFields = capture.valueAsText(entry.misfits, capture.bytes >> 2);
-  if (entry.source) capture.attributes(entry.source, attributes, resource.reserved);
-  if (entry.context !== undefined) capture.attributes(entry.context, attributes, resource.reserved);
+  const reserved = resource.reserved.beside(entry);
+  if (entry.source) capture.attributes(entry.source, attributes, reserved);
+  if (entry.context !== undefined) capture.attributes(entry.context, attributes, reserved);
   if (capture.truncated) audit.truncated = true;
 
   const now = hrTimeOfMillis(Date.now());
   const severity = entry.severity ?? origin.severity;
-  return {
+  const record: AuditRecord = {
     hrTime: (entry.timestamp as HrTime | undefined) ?? now,
     hrTimeObserved: now,
     spanContext: origin.spanContext,
@@ -71,6 +71,8 @@ export function stamp(entry: Entry, origin: Origin): AuditRecord {
     attributes,
     droppedAttributesCount: 0,
   };
+  if (audit.activity && !entry.activity) markActivityAsImplied(record);
+  return record;
 }
 
 function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
@@ -93,7 +95,7 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
   if (entry.afterRequest) audit.afterRequest = optional(capture, true);
   if (entry.tenantId !== undefined)
     audit.tenantId = optional(capture, capture.valueAsText(entry.tenantId, most));
-  const activity = entry.activity ?? activityOf(entry.before, entry.after);
+  const activity = entry.activity ?? impliedActivityOf(entry);
   if (activity) audit.activity = optional(capture, activity);
   const outcome = entry.outcome ?? (entry.error === undefined ? undefined : 'failure');
   if (outcome) audit.outcome = outcome === 'denied' ? 'failure' : outcome;
@@ -122,11 +124,6 @@ function optional<const Value>(capture: Capture, value: Value): Value {
   capture.fields--;
   capture.bytes -= OPTIONAL_FIELD_BYTES;
   return value;
-}
-
-function activityOf(before: unknown, after: unknown): Activity | undefined {
-  if (before === undefined) return after === undefined ? undefined : 'create';
-  return after === undefined ? 'delete' : 'update';
 }
 
 /** A short name such as `password:forgot` is what analysts search for, and is not masked. */

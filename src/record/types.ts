@@ -80,11 +80,15 @@ export type AnyActions = Record<string, object>;
 export type AuditEvent<
   Catalogue = AnyActions,
   Action extends keyof Catalogue = keyof Catalogue,
-> = Action extends string
-  ? EventDetails<Catalogue[Action]> & { action: Action; entity: string } & ContextOf<
-        Catalogue[Action]
-      >
-  : never;
+> = Action extends string ? EventWith<Action, OrAnyObject<Catalogue[Action]>> : never;
+
+type EventWith<Action, Context> = EventDetails<Context> & {
+  action: Action;
+  entity: string;
+} & ContextOf<Context>;
+
+/** The catalogue `any` allows what `AnyActions` does. */
+type OrAnyObject<Context> = 0 extends 1 & Context ? object : Context;
 
 type ContextOf<Context> = {} extends Context ? unknown : { context: Context };
 

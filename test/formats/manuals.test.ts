@@ -313,6 +313,7 @@ describe('saagie', () => {
         thread: 'main',
         old: '{\\"cpu\\":\\"1\\"}',
         new: '{\\"cpu\\":\\"2\\"}',
+        activity: 'update',
         audit_id: record.attributes.audit.auditId,
         realm: 'harbour',
         platform_id: '2',

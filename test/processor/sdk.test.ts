@@ -89,6 +89,44 @@ describe('the resource', () => {
   });
 });
 
+describe('log never throws', () => {
+  const fail = () => JSON.parse('{');
+
+  test.each([
+    { merge() {}, getRawAttributes: fail },
+    { merge() {}, getRawAttributes: () => 7 },
+    { merge() {} },
+    Object.defineProperty({ merge() {}, attributes: {} }, 'schemaUrl', { get: fail }),
+  ])('over a resource that cannot be read (%#)', (resource) => {
+    const { logMany, records, codes } = inMemory({ resource });
+    logMany(2);
+    const names = records().map((record) => record.resource.attributes['service.name']);
+    expect(names).toEqual([expect.any(String), expect.any(String)]);
+    expect(codes()).toEqual(['CALLBACK_FAILED']);
+  });
+
+  test('over a context manager, a logger provider or a stack formatter that throws', async () => {
+    const { stdout } = await startScript(`
+      import { context } from '@opentelemetry/api';
+      import { AuditLogRecordProcessor } from 'otel-audit';
+      import { InMemoryAuditExporter } from 'otel-audit/testing';
+      import { logs } from './test/support/sdk.mjs';
+      const fail = () => { throw new Error('broken'); };
+      context.setGlobalContextManager({ active: fail, with: fail });
+      logs.setGlobalLoggerProvider({ getLogger: fail });
+      Error.prepareStackTrace = fail;
+      const [exporter, codes] = [new InMemoryAuditExporter(), new Set()];
+      const onError = ({ code }) => codes.add(code);
+      const processor = new AuditLogRecordProcessor({ exporters: [exporter], onError, sourceLocation: true });
+      const [audit, event] = [processor.getLogger('app'), { action: 'DoorOpened', entity: 'door' }];
+      audit.log(event);
+      await audit.commit(event);
+      audit.run(event, () => {});
+      console.log(exporter.getFinishedLogRecords().length, ...codes);`).ended;
+    expect(stdout).toBe('4 CALLBACK_FAILED\n');
+  });
+});
+
 test("none of the SDK's filters and limits touches our logger", async () => {
   const { records } = await underNodeSdk(`
     import { context, trace } from '@opentelemetry/api';
@@ -201,6 +239,56 @@ describe('adoption', () => {
     const [seen] = later.getFinishedLogRecords();
     expect([seen.body, seen.attributes]).toEqual([record.body, record.attributes]);
     expect(audit.auditId).toBe('chosen');
+  });
+
+  test('takes the tenant, the reason and the like from the audit map only', () => {
+    const { logger, records, errors } = sdkAround({ personalInfo: 'keep' });
+    const actor = { actorUID: 'kim', type: 'user', name: 'Kim', impersonatorUID: 'root' };
+    const fields = { actor, tenantId: 't1', reason: 'closed', activity: 'read', outcome: 'denied' };
+    logger.emit({ body: 'DoorOpened', attributes: { audit: fields } });
+    logger.emit({ body: 'DoorOpened', attributes: { audit: true, ...fields } });
+    const [inside, outside] = records().map(({ attributes }) => attributes);
+    expect(inside.audit).toMatchObject({ ...fields, outcome: 'failure', denied: true });
+    expect(outside).toMatchObject(fields);
+    expect(outside.audit.actor).toEqual({ actorUID: 'kim' });
+    for (const name of ['tenantId', 'reason', 'activity', 'outcome', 'denied'])
+      expect(outside.audit).not.toHaveProperty(name);
+    expect(errors).toEqual([]);
+  });
+
+  test('masks a record whose category is off, and does not stamp it', () => {
+    const { logger, records, later } = sdkAround({ redact: { keys: ['badge'] } });
+    const audit = { category: 'internalTraffic', actor: { name: 'Kim' } };
+    logger.emit({ body: 'password=abc', attributes: { audit, badge: 'B7', door: 'east' } });
+    const [seen] = later.getFinishedLogRecords();
+    expect([records(), seen.body]).toEqual([[], 'password=[REDACTED]']);
+    expect(seen.attributes).toEqual({
+      audit: { category: 'internalTraffic', actor: { name: 'redacted' } },
+      badge: '[REDACTED]',
+      door: 'east',
+    });
+    expect(audit.actor.name).toBe('Kim');
+  });
+
+  test("leaves out the colours of winston's colorize", async () => {
+    const { records, stdout } = await underNodeSdk(
+      `const { WinstonInstrumentation } = require('@opentelemetry/instrumentation-winston');
+      start({ instrumentations: [new WinstonInstrumentation()] });
+      const { createLogger, format, transports } = require('winston');
+      const logger = createLogger({
+        format: format.combine(format.colorize({ all: true }), format.simple()),
+        transports: [new transports.Console()],
+      });
+      logger.warn('DoorOpened', { audit: true });
+      logger.warn('password=abc', { audit: { action: 'DoorShut' } });`,
+      { FORCE_COLOR: '1' },
+    );
+    expect(stdout).toContain('\x1b[33mDoorOpened');
+    expect(records).toMatchObject([
+      { severityText: 'WARN', attributes: { audit: { action: 'DoorOpened' } } },
+      { attributes: { audit: { action: 'DoorShut' }, message: 'password=[REDACTED]' } },
+    ]);
+    expect(JSON.stringify(records)).not.toContain('\\u001b');
   });
 
   test("reads Developer Hub's fields", () => {
