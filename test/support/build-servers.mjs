@@ -5,6 +5,8 @@ import {
   findOpenSearch,
   findVictoriaLogs,
 } from '../../scripts/servers.mjs';
+import { findSigma } from '../../scripts/sigma.mjs';
+import { findOcsfSchema } from './ocsf-schema.mjs';
 
 export async function setup() {
   for (const [find, missing] of [
@@ -12,6 +14,8 @@ export async function setup() {
     [findVictoriaLogs, 'No Go to build VictoriaLogs'],
     [findKafka, 'No Java and Maven to run Kafka'],
     [findOpenSearch, 'No Java and Maven to run OpenSearch'],
+    [findSigma, 'No Python to run sigma-cli'],
+    [findOcsfSchema, 'No Python to check OCSF events'],
   ]) {
     try {
       if (!(await find())) console.warn(`${missing}: the tests that need it cannot run.`);
