@@ -14,7 +14,16 @@ const AUTHENTICATION = {
   class_name: 'Authentication',
 };
 
-function eventType(eventClass: typeof API_ACTIVITY, id: number, name: string) {
+type EventClass = typeof API_ACTIVITY;
+
+interface EventType extends EventClass {
+  activity_id: number;
+  activity_name: string;
+  type_uid: number;
+  type_name: string;
+}
+
+function eventType(eventClass: EventClass, id: number, name: string): EventType {
   return {
     ...eventClass,
     activity_id: id,
@@ -25,7 +34,7 @@ function eventType(eventClass: typeof API_ACTIVITY, id: number, name: string) {
 }
 
 export const UNKNOWN_TYPE = eventType(API_ACTIVITY, 0, 'Unknown');
-export const TYPE_OF_ACTIVITY = new Map<unknown, typeof UNKNOWN_TYPE>([
+export const TYPE_OF_ACTIVITY = new Map<unknown, EventType>([
   ['create', eventType(API_ACTIVITY, 1, 'Create')],
   ['read', eventType(API_ACTIVITY, 2, 'Read')],
   ['update', eventType(API_ACTIVITY, 3, 'Update')],
