@@ -34,7 +34,7 @@ export function ocsf(record: AuditRecord): string {
   const actor = members(audit.actor);
   const correlation = members(audit.correlation);
   const type = TYPE_OF_ACTIVITY.get(audit.activity) ?? UNKNOWN_TYPE;
-  const action = text(audit.action) ?? (record.eventName || UNKNOWN);
+  const action = text(audit.action) ?? (text(record.eventName) || UNKNOWN);
   const user = userOf(actor);
   const service = serviceOf(record.resource.attributes);
 
