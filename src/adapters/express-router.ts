@@ -1,8 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import { unescape } from 'node:querystring';
 import type { Description } from '../http/describe.js';
-import type { Exchange } from '../http/exchange.js';
-import { EXCHANGE } from '../http/request-audit.js';
+import { exchangeOf } from '../http/exchange.js';
+import type { Framework } from '../http/framework.js';
 
 // Express shows a middleware neither the errors of later handlers nor the route that a request was
 // turned away from. Both are read off its router, whose shape is much the same in versions 4 and 5.
@@ -25,7 +24,6 @@ interface ExpressRequest extends IncomingMessage {
   app?: { _router?: Layer['handle']; router?: Layer['handle']; parent?: ExpressRequest['app'] };
   baseUrl?: string;
   params?: Record<string, unknown>;
-  [EXCHANGE]?: Exchange;
 }
 
 type Next = (error?: unknown) => void;
@@ -39,16 +37,25 @@ type HandleError = (
 
 const WATCHED = Symbol.for('otel-audit.watched');
 
-/** The layers of the outermost app, if this is an Express request. */
-export function layersOf(request: IncomingMessage): Layer[] | undefined {
-  let app = Reflect.get(request as ExpressRequest, 'app');
+/** If this is an Express request, starts to follow its router, and returns the way to ask it. */
+export function watchExpress(request: object): Framework['findRoute'] {
+  const layers = layersOf(request as ExpressRequest);
+  if (!layers) return undefined;
+  watchLayers(layers);
+  return (description) =>
+    findRoute(layers, (request as ExpressRequest).method?.toLowerCase() ?? '', description);
+}
+
+/** The layers of the outermost app. */
+function layersOf(request: ExpressRequest): Layer[] | undefined {
+  let app = Reflect.get(request, 'app');
   while (app?.parent) app = app.parent;
   // In Express 4, `router` throws.
   return (app && ('_router' in app ? app._router : app.router))?.stack;
 }
 
 /** Wraps the router's layers, once. Requests that we do not audit pass through untouched. */
-export function watchLayers([layer]: Layer[]): void {
+function watchLayers([layer]: Layer[]): void {
   const prototype = layer && Object.getPrototypeOf(layer);
   if (!prototype || prototype[WATCHED]) return;
   prototype[WATCHED] = true;
@@ -62,7 +69,7 @@ export function watchLayers([layer]: Layer[]): void {
 
 function watchedHandle(handle: Handle): Handle {
   return function (request, response, next) {
-    const exchange = Reflect.get(request, EXCHANGE);
+    const exchange = exchangeOf(request);
     if (!exchange) return handle.call(this, request, response, next);
     if (this.route) {
       noteRoute(
@@ -73,20 +80,23 @@ function watchedHandle(handle: Handle): Handle {
       );
       exchange.arrive();
     } else exchange.description.noteParams(Reflect.get(request, 'params'));
-    exchange.isAtMount = !(this.slash ?? this.regexp?.fast_slash);
+    exchange.isWithHandler = !(this.slash ?? this.regexp?.fast_slash);
     const watchedNext: Next = (error) => {
-      exchange.isAtMount = false;
+      exchange.isWithHandler = false;
       if (error && error !== 'route' && error !== 'router') exchange.noteError(error);
       next(error);
     };
     // Also restores the context after a middleware that lost it, as connection pools do.
-    return exchange.enterHandler(() => handle.call(this, request, response, watchedNext));
+    return exchange.enterHandler(
+      () => handle.call(this, request, response, watchedNext),
+      watchedNext,
+    );
   };
 }
 
 function watchedHandleError(handleError: HandleError): HandleError {
   return function (error, request, ...rest) {
-    const exchange = request[EXCHANGE];
+    const exchange = exchangeOf(request);
     const handle = (): unknown => handleError.call(this, error, request, ...rest);
     exchange?.noteError(error);
     return exchange ? exchange.enter(handle) : handle();
@@ -94,12 +104,7 @@ function watchedHandleError(handleError: HandleError): HandleError {
 }
 
 /** Finds the route that a request would reach, without running anything. */
-export function findRoute(
-  layers: Layer[],
-  method: string,
-  description: Description,
-  base = '',
-): boolean {
+function findRoute(layers: Layer[], method: string, description: Description, base = ''): boolean {
   const path = description.path.slice(base.length) || '/';
   for (const layer of layers) {
     const match = matchOf(layer, path);
@@ -132,12 +137,6 @@ function matchOf(layer: Layer, path: string): Match | false {
 
 /** Express keeps only the text that a mount path matched, so its parameters get their names back. */
 function noteRoute(description: Description, base: string, path: unknown, params = {}): void {
-  const nameOf = (segment: string): string => {
-    const param = description.seenParams.find(
-      ([, value]) => segment && [value].flat().includes(unescape(segment)),
-    );
-    return param ? `:${param[0]}` : segment;
-  };
-  const mount = base && description.safePath(base.split('/').map(nameOf).join('/'));
+  const mount = base && description.patternOf(base);
   description.setRoute(mount && path === '/' ? mount : mount + String(path), params);
 }

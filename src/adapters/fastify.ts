@@ -1,18 +1,24 @@
-import type { FastifyPluginAsync, FastifyRequest } from 'fastify';
-import type { AuditLogger } from '../processor/logger.js';
+import type {
+  FastifyInstance,
+  FastifyPluginAsync,
+  FastifyReply,
+  FastifyRequest,
+  RouteOptions,
+} from 'fastify';
 import { RequestAuditor } from '../http/auditor.js';
-import type { Exchange } from '../http/exchange.js';
+import { exchangeOf } from '../http/exchange.js';
+import type { Framework } from '../http/framework.js';
+import { NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
-import { EXCHANGE } from '../http/request-audit.js';
+import type { AuditLogger } from '../processor/logger.js';
+import { FastifyRouter } from './fastify-router.js';
 
-export { type RequestAudit, requestAudit } from '../http/request-audit.js';
+export type { RequestAudit } from '../http/request-audit.js';
+export { requestAudit } from './node-request.js';
 
 export interface AuditPluginOptions extends AuditRequestsOptions<FastifyRequest> {
   logger: Pick<AuditLogger, 'withContext'>;
 }
-
-const exchangeOf = (request: FastifyRequest): Exchange | undefined =>
-  Reflect.get(request.raw, EXCHANGE);
 
 /**
  * A Fastify plugin that writes one record per request. Register it first.
@@ -25,47 +31,35 @@ export const auditPlugin: FastifyPluginAsync<AuditPluginOptions> = async (
   { logger, ...options },
 ) => {
   const auditor = new RequestAuditor('auditPlugin', logger, options);
+  const router = new FastifyRouter(app);
 
-  app.addHook('onRequest', (request, reply, done) => {
-    const exchange = auditor.begin(request.raw, reply.raw, {
-      request,
-      findRoute(description) {
-        const { url } = request.routeOptions;
-        if (url !== undefined) description.setRoute(url, { ...(request.params as object) });
-        return url !== undefined;
-      },
-      takeOver() {
-        // Once hijacked, no later hook or handler runs, whatever the denying hook returns.
-        reply.hijack();
-        if (reply.raw.headersSent) return;
-        for (const [name, value] of Object.entries(reply.getHeaders()))
-          reply.raw.setHeader(name, value ?? '');
-      },
-    });
-    exchange.findRoute();
-    exchange.enter(done);
-  });
-  // Restores the context after a body parser or a hook that lost it.
-  for (const hook of ['preValidation', 'preHandler'] as const) {
-    app.addHook(hook as 'preHandler', (request, _reply, done) => {
-      const exchange = exchangeOf(request);
-      return exchange ? exchange.enterHandler(done) : done();
+  // A path that the router refuses reaches no hook. Inside a scope, it may be for another's route.
+  if (Object.getPrototypeOf(app) === Object.prototype) {
+    app.server.prependListener('request', (request, response) => {
+      const { method = '', url = '' } = request;
+      if (exchangeOf(request) || !router.mayRefuse(method, url)) return;
+      const transport = new NodeTransport(request, response);
+      auditor.begin(request, transport, {
+        findRoute: (description) => router.describeMiss(method, description),
+        deny: () => transport.refuse(),
+      });
     });
   }
-  // The last step before a handler, by which time the application's own hooks have run.
-  app.addHook('onRoute', (route) => {
-    const { handler } = route;
-    route.handler = function (request, reply) {
-      const handle = (): unknown => handler.call(this, request, reply);
-      const exchange = exchangeOf(request);
-      return exchange ? exchange.enterHandler(handle) : handle();
-    };
+
+  app.addHook('onRequest', (request, reply, done) => {
+    const transport = new NodeTransport(request.raw, reply.raw);
+    const framework = frameworkOf(request, reply, router, transport);
+    const exchange = exchangeOf(request.raw) ?? auditor.begin(request.raw, transport, framework);
+    if (!exchange.framework.request) exchange.framework = framework;
+    exchange.findRoute();
+    exchange.enterHandler(done, done);
   });
   app.addHook('onError', (request, _reply, error, done) => {
-    exchangeOf(request)?.noteError(error);
+    exchangeOf(request.raw)?.noteError(error);
     done();
   });
   app.addHook('onClose', async () => auditor.close());
+  keepContext(app);
 };
 
 // What fastify-plugin would do: the hooks apply to the whole app, not to a scope of their own.
@@ -73,3 +67,63 @@ Object.assign(auditPlugin, {
   [Symbol.for('skip-override')]: true,
   [Symbol.for('fastify.display-name')]: 'otel-audit',
 });
+
+function frameworkOf(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  router: FastifyRouter,
+  transport: NodeTransport,
+): Framework {
+  return {
+    request,
+    findRoute(description) {
+      // Before Fastify 4.10 there are no `routeOptions`.
+      const { url } = request.routeOptions ?? { url: Reflect.get(request, 'routerPath') };
+      if (url === undefined) return router.describeMiss(request.method, description);
+      if (request.method === 'OPTIONS') router.noteSecrets(description);
+      description.setRoute(url, { ...(request.params as object) });
+      return true;
+    },
+    parsedBody: () => request.body,
+    deny() {
+      // Once hijacked, no later hook or handler runs, whatever the denying hook returns.
+      reply.hijack();
+      for (const [name, value] of reply.raw.headersSent ? [] : Object.entries(reply.getHeaders()))
+        reply.raw.setHeader(name, value ?? '');
+      transport.refuse();
+    },
+  };
+}
+
+const PHASES = ['onRequest', 'preValidation', 'preHandler'] as const;
+
+/** After each hook, notes what it gave to `withContext`, and restores the context if it lost it. */
+function keepContext(app: FastifyInstance): void {
+  app.addHook('preValidation', reenter).addHook('preHandler', reenter);
+  app.addHook('onRoute', (route: RouteOptions) => {
+    for (const phase of PHASES) {
+      const hooks = route[phase];
+      if (hooks) route[phase] = [hooks].flat().flatMap((hook) => [hook, reenter]) as never;
+    }
+    const handler = route.handler as (...args: unknown[]) => unknown;
+    // Other plugins call handlers in their own way: a WebSocket's gets the socket first.
+    route.handler = function (...args: unknown[]) {
+      const handle = (): unknown => handler.apply(this, args);
+      const exchange = exchangeIn(args[0]) ?? exchangeIn(args[1]);
+      return exchange ? exchange.enterHandler(handle) : handle();
+    };
+  });
+  const addHook = app.addHook as (name: string, hook: unknown) => FastifyInstance;
+  app.addHook = function (this: FastifyInstance, name: string, hook: unknown) {
+    const result = addHook.call(this, name, hook);
+    return PHASES.includes(name as never) ? addHook.call(this, name, reenter) : result;
+  };
+}
+
+const exchangeIn = (request: unknown): ReturnType<typeof exchangeOf> =>
+  exchangeOf((request as FastifyRequest | undefined)?.raw);
+
+function reenter(request: FastifyRequest, _reply: FastifyReply, done: () => void): void {
+  const exchange = exchangeIn(request);
+  return exchange ? exchange.enterHandler(done, done) : done();
+}

@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+import { types } from 'node:util';
 import { Capture } from '../record/capture.js';
 import { withoutLastWord } from '../record/fit-text.js';
 import type { Policy } from '../record/policy.js';
@@ -10,13 +10,20 @@ const HELD_BYTES = 64 * 1024;
 export const isForm = (contentType: unknown): boolean =>
   contentType !== undefined && /x-www-form-urlencoded/i.test(String(contentType));
 
+/** Only JSON and plain text: in markup, uploads and compressed data, secrets cannot be found. */
+export const isReadable = (contentType: string): boolean =>
+  /^\s*(?:[^;]*json|text\/plain)\s*(?:;|$)/i.test(contentType);
+
 /** Keeps the start of a body as it passes. */
 export class BodyTap {
+  /** The body's fields, where only they are seen and not its bytes. */
+  fields: Record<string, unknown> | undefined;
   readonly #chunks: Buffer[] = [];
   #size = 0;
+  #wasSkipped = false;
 
   add(chunk: unknown): void {
-    if (this.#size >= HELD_BYTES || !(typeof chunk === 'string' || chunk instanceof Uint8Array))
+    if (this.#size >= HELD_BYTES || !(typeof chunk === 'string' || types.isUint8Array(chunk)))
       return;
     const copy = Buffer.from(
       typeof chunk === 'string' ? chunk.slice(0, HELD_BYTES) : chunk.subarray(0, HELD_BYTES),
@@ -25,16 +32,20 @@ export class BodyTap {
     this.#size += copy.length;
   }
 
+  /** There is a body that cannot be looked at, so only its type is recorded. */
+  skip(): void {
+    this.#wasSkipped = true;
+  }
+
   get text(): string {
     const text = Buffer.concat(this.#chunks).toString();
     return this.#size >= HELD_BYTES ? withoutLastWord(text) : text;
   }
 
-  /** Only JSON and plain text: in markup, uploads and compressed data, secrets cannot be found. */
   content(contentType: unknown, contentEncoding: unknown): unknown {
-    if (this.#size === 0) return undefined;
+    if (this.#size === 0 && !this.#wasSkipped) return undefined;
     const type = String(contentType ?? 'text/plain').split(';', 1)[0] ?? '';
-    if (contentEncoding || !/json$|^text\/plain$/i.test(type.trim())) return `[${type}]`;
+    if (this.#wasSkipped || contentEncoding || !isReadable(type)) return `[${type}]`;
     const { text } = this;
     try {
       return JSON.parse(text);
@@ -45,16 +56,10 @@ export class BodyTap {
   }
 }
 
-export function tapResponse(response: ServerResponse): BodyTap {
-  const tap = new BodyTap();
-  for (const method of ['write', 'end'] as const) {
-    const original = response[method] as (...args: unknown[]) => never;
-    response[method] = (...args: unknown[]) => {
-      tap.add(args[0]);
-      return original.apply(response, args);
-    };
-  }
-  return tap;
+/** The bodies of one exchange. A tap is there only if its body will be recorded. */
+export interface Bodies {
+  readonly request: BodyTap | undefined;
+  readonly response: BodyTap | undefined;
 }
 
 /** As text, so that names which a client chose do not become fields in an index. */

@@ -1,81 +1,96 @@
-import type { ServerResponse } from 'node:http';
+import { unescape } from 'node:querystring';
 import { isObject } from '../options.js';
 import type { Policy } from '../record/policy.js';
 import type { RequestSection, ResponseSection } from '../record/request-sections.js';
 import { MASK } from '../masking/secret-names.js';
-import type { Arrival } from './arrival.js';
-import { BodyTap, bodyText, isForm, tapResponse } from './bodies.js';
-import { maskPath, sanitiseUrl, splitTarget, type UrlRedactor } from './urls.js';
+import { type Bodies, BodyTap, bodyText, isForm } from './bodies.js';
+import type { Transport } from './transport.js';
+import { isUndecodable, maskPath, sanitiseUrl, splitTarget, type UrlRedactor } from './urls.js';
 
 /** The `request` and `response` sections of one exchange, with nothing secret in them. */
 export class Description {
   readonly path: string;
-  readonly requestTap: BodyTap | undefined;
+  readonly bodies: Bodies;
   route: string | undefined;
   /** A router was asked and has none, so nothing says which segments are secret. */
   hasNoRoute = false;
   /** Those of the route. */
-  params: Record<string, unknown> = {};
+  #params: Record<string, unknown> | undefined;
   /** Those of every route and mount path that matched, any of which may name a secret. */
-  readonly seenParams: [string, unknown][] = [];
-  readonly #arrival: Arrival;
-  readonly #response: ServerResponse;
+  readonly #seenParams: [string, unknown][] = [];
+  /** Segments that no router would take, so that no name says what they hold. */
+  #refused: string[];
+  readonly #transport: Transport;
   readonly #urls: UrlRedactor;
   readonly #policy: Policy;
   readonly #query: string;
-  readonly #responseTap: BodyTap | undefined;
 
-  constructor(
-    arrival: Arrival,
-    response: ServerResponse,
-    urls: UrlRedactor,
-    policy: Policy,
-    logBodies: boolean,
-  ) {
-    this.#arrival = arrival;
-    this.#response = response;
+  constructor(transport: Transport, urls: UrlRedactor, policy: Policy, logBodies: boolean) {
+    this.#transport = transport;
     this.#urls = urls;
     this.#policy = policy;
-    ({ path: this.path, query: this.#query } = splitTarget(arrival.target));
-    if (logBodies || isForm(arrival.headers['content-type'])) this.requestTap = new BodyTap();
-    if (logBodies) this.#responseTap = tapResponse(response);
+    const { target, headers } = transport.arrival;
+    ({ path: this.path, query: this.#query } = splitTarget(target));
+    this.#refused = this.path.includes('%') ? this.path.split('/').filter(isUndecodable) : [];
+    this.bodies = {
+      request: logBodies || isForm(headers['content-type']) ? new BodyTap() : undefined,
+      response: logBodies ? new BodyTap() : undefined,
+    };
   }
 
   setRoute(route: string, params: Record<string, unknown>): void {
     this.route = route;
     this.hasNoRoute = false;
-    this.params = params;
+    this.#params = params;
     this.noteParams(params);
   }
 
   noteParams(params: Record<string, unknown> | undefined): void {
     for (const name in params) {
       const value = params[name];
-      if (!this.seenParams.some((seen) => seen[0] === name && seen[1] === value))
-        this.seenParams.push([name, value]);
+      if (!this.#seenParams.some((seen) => seen[0] === name && seen[1] === value))
+        this.#seenParams.push([name, value]);
     }
   }
 
-  /** `parsedBody` is what a body parser made of the body, if one ran. */
-  request(method: string | undefined, parsedBody: unknown): RequestSection {
-    const { httpVersion, headers, serverName } = this.#arrival;
-    const section: RequestSection = {
-      method,
-      path: this.safePath(),
-      route: this.route,
-      protocol: `HTTP/${httpVersion}`,
-      host: headers.host,
-      peer: this.#arrival.peer,
+  /** Masks segments of the path that the router has refused. */
+  hide(segments: string[]): void {
+    this.#refused = [...new Set([...this.#refused, ...segments])];
+  }
+
+  /** The pattern that a path has matched, for a router that tells only the parameters. */
+  patternOf(path: string): string {
+    const nameOf = (segment: string): string => {
+      const param = this.#seenParams.find(
+        ([, value]) => segment && [value].flat().includes(unescape(segment)),
+      );
+      return param ? `:${param[0]}` : segment;
     };
-    if (serverName) section.serverName = serverName;
-    for (const name in this.params)
-      (section.params ??= {})[name] = this.#urls.value(name, this.params[name]);
+    return this.#safePath(path.split('/').map(nameOf).join('/'));
+  }
+
+  /** `parsed` is what a body parser made of the body, if one ran. */
+  request(parsed: unknown): RequestSection {
+    const { httpVersion, host, headers, connection } = this.#transport.arrival;
+    const section: RequestSection = {
+      method: this.#transport.method,
+      path: this.#safePath(this.path),
+      route: this.route,
+      protocol: httpVersion && `HTTP/${httpVersion}`,
+      host,
+      peer: connection.peer,
+    };
+    if (connection.serverName) section.serverName = connection.serverName;
+    for (const name in this.#params)
+      (section.params ??= {})[name] = this.#urls.value(name, this.#params[name]);
     if (this.#query) section.query = this.#urls.query(this.#query);
-    if (!this.requestTap) return section;
+    const tap = this.bodies.request;
+    if (!tap) return section;
+    const parsedBody = parsed ?? tap.fields;
     const isParsed = isObject(parsedBody) && Object.keys(parsedBody).length > 0;
     // A form's values follow `allowParams`, and would get round it as a body.
     if (isForm(headers['content-type'])) {
-      const text = headers['content-encoding'] ? '' : this.requestTap.text;
+      const text = headers['content-encoding'] ? '' : tap.text;
       section.form =
         isParsed && !text ? this.#urls.list(Object.entries(parsedBody)) : this.#urls.query(text);
     } else if (isParsed && /^multipart\//i.test(headers['content-type'] ?? '')) {
@@ -83,7 +98,7 @@ export class Description {
     } else {
       const isRaw = !isParsed || ArrayBuffer.isView(parsedBody);
       const body = isRaw
-        ? this.requestTap.content(headers['content-type'], headers['content-encoding'])
+        ? tap.content(headers['content-type'], headers['content-encoding'])
         : parsedBody;
       section.body = bodyText(body, this.#policy);
     }
@@ -91,37 +106,40 @@ export class Description {
   }
 
   response(aborted: boolean): ResponseSection {
-    const response = this.#response;
+    const transport = this.#transport;
     const section: ResponseSection = {};
-    // `headersSent` is true as soon as they are fixed, even if they never leave.
-    const wasSent = Reflect.get(response, '_headerSent') ?? response.headersSent;
-    if (wasSent) section.status = Reflect.get(response, 'statusCode');
-    const location = response.getHeader('location');
+    if (transport.wasSent) section.status = transport.status;
+    const location = transport.header('location');
     if (location !== undefined)
       section.location = sanitiseUrl(String(location)).replace(/^[^?#]+/, (base) =>
-        this.safePath(base),
+        this.#safePath(base),
       );
     if (aborted) section.aborted = true;
-    const body = this.#responseTap?.content(
-      response.getHeader('content-type'),
-      response.getHeader('content-encoding'),
+    const body = this.bodies.response?.content(
+      transport.header('content-type'),
+      transport.header('content-encoding'),
     );
     // The body of a redirect repeats its URL.
     if (body !== undefined && location === undefined) section.body = bodyText(body, this.#policy);
     return section;
   }
 
-  /** For an error's message, which may quote the request's URL. */
-  readonly scrub = (text: string): string => {
+  /** For an error's message or a reason, which may quote the request's URL. */
+  scrub(text: string): string {
     const query = this.#query && `?${this.#query}`;
-    const safePath = this.safePath();
+    const safePath = this.#safePath(this.path);
     let safe = query ? text.replaceAll(query, () => sanitiseUrl(query)) : text;
     if (safePath !== this.path) safe = safe.replaceAll(this.path, () => safePath);
-    const hidden = this.#urls.hiddenValues(this.seenParams).filter((value) => value.length > 3);
+    const hidden = this.#hidden().filter((value) => value.length > 3);
     return hidden.reduce((masked, value) => masked.replaceAll(value, MASK), safe);
-  };
+  }
 
-  safePath(path = this.path): string {
-    return maskPath(path, this.#urls.hiddenValues(this.seenParams), this.hasNoRoute);
+  #safePath(path: string): string {
+    return maskPath(path, this.#hidden(), this.hasNoRoute);
+  }
+
+  #hidden(): string[] {
+    const values = this.#urls.hiddenValues(this.#seenParams);
+    return this.#refused.length > 0 ? [...this.#refused, ...values] : values;
   }
 }

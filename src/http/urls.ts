@@ -56,11 +56,21 @@ function decode(text: string): string {
   return /[%+]/.test(text) ? unescape(text.replaceAll('+', ' ')) : text;
 }
 
+/** Routers refuse such a segment or each repair it in their own way, so its secrecy is not known. */
+export function isUndecodable(segment: string): boolean {
+  try {
+    if (segment.includes('%')) decodeURIComponent(segment);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** A path with the segments masked that hold a hidden value, and with `guess` any that looks random. */
 export function maskPath(path: string, hidden: readonly string[], guess: boolean): string {
   if (hidden.length === 0 && !guess) return withoutPathParameters(path);
   const isSecret = (segment: string): boolean =>
-    hidden.some((value) => unescape(segment).includes(value)) ||
+    hidden.some((value) => segment === value || unescape(segment).includes(value)) ||
     (guess && /\d/.test(segment) && /^[\w%~=-]{16,}$/.test(segment));
   return withoutPathParameters(
     path

@@ -25,6 +25,15 @@ test.each([
     { ...xff('192.0.2.1'), forwarded: 'for="192.0.2.2, proto=https;For="[2001:db8::7]:4711"' },
     '2001:db8::7',
   ],
+  ...[
+    ['for=192.0.2.9;host="a,for=203.0.113.66;b=c"', '192.0.2.9'],
+    ['host="a;for=203.0.113.66";for=192.0.2.9', '192.0.2.9'],
+    ['for=192.0.2.9;host="a\\",for=203.0.113.66;b=\\\\"', '192.0.2.9'],
+    ['for=203.0.113.66;x=", for=192.0.2.9;proto=https, ,for="127.0.0.1:80"', '192.0.2.9'],
+    ['for=192.0.2.9;host=a;for=203.0.113.66', undefined],
+    ['for=203.0.113.66;x=y", for=127.0.0.1', undefined],
+    ['for=203.0.113.66, proto=https', undefined],
+  ].map(([forwarded, ip]) => [{ ...LOCAL, forwardedHeader: 'forwarded' }, { forwarded }, ip]),
   [
     { ...LOCAL, forwardedHeader: 'x-real-ip' },
     { ...xff('192.0.2.1'), 'x-real-ip': '203.0.113.50' },

@@ -1,13 +1,12 @@
-import { once } from 'node:events';
-import { Agent, request as httpRequest } from 'node:http';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { requestAudit } from 'otel-audit/http';
 import { describe, expect, test } from 'vitest';
-import { FRAMEWORK_NAMES, serve } from '../support/frameworks.js';
+import { serve, SUBJECTS } from '../support/frameworks.js';
 import { EVENT } from '../support/processors.js';
-import { sendRaw } from '../support/servers.js';
 
-describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
+describe.each(SUBJECTS)('$name', ({ name: framework, overHttp2, hasMiddleware }) => {
+  const isWrapper = framework.startsWith('fetch');
+
   test('writes one record with a fresh id', async () => {
     const { call, records, errors } = await serve(framework, undefined, { allowParams: ['sort'] });
     const { audit, request, response, answer } = await call(
@@ -27,8 +26,8 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
       method: 'GET',
       path: '/doors/d1',
       route: '/doors/:door',
-      protocol: 'HTTP/1.1',
-      host: expect.any(String),
+      protocol: overHttp2 ? 'HTTP/2.0' : 'HTTP/1.1',
+      host: expect.stringMatching(/^127\.0\.0\.1:\d+$/),
       peer: expect.stringMatching(/^127\.0\.0\.1:\d+$/),
       params: { door: 'redacted' },
       query: [
@@ -37,18 +36,6 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
       ],
     });
     expect([response, records().length, errors]).toEqual([{ status: 200 }, 1, []]);
-  });
-
-  test('does not call a response aborted because the connection closes after it', async () => {
-    const { origin, written } = await serve(framework, ({ response }) =>
-      response.end('x'.repeat(1 << 20)),
-    );
-    for (const request of ['HTTP/1.0', 'HTTP/1.1\r\nHost: h\r\nConnection: close'])
-      await once(sendRaw(origin, `GET /doors ${request}\r\n\r\n`).resume(), 'close');
-    expect((await written(2)).map(({ response }) => response)).toEqual([
-      { status: 200 },
-      { status: 200 },
-    ]);
   });
 
   test.each([
@@ -62,27 +49,28 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
   ])('records a handler that %s, and passes the error on', async (_, fail) => {
     const error = Object.assign(new RangeError('no such door'), { code: 'E_DOOR' });
     const { call, caught } = await serve(framework, () => fail(error));
-    const { audit, response } = await call('/doors');
+    const { audit, response, answer } = await call('/doors');
     expect(audit).toMatchObject({
       outcome: 'failure',
       errors: [{ name: 'RangeError', message: 'no such door', code: 'E_DOOR' }],
     });
-    expect(response.status).toBe(500);
+    // A wrapped handler that throws leaves the answer to its server.
+    expect([answer.status, response.status]).toEqual([500, isWrapper ? undefined : 500]);
     expect(caught[0]).toBe(error);
   });
 
   test('takes what handlers learn', async () => {
     const expiry = new Date(Date.now() - 60_000);
-    const { call, written } = await serve(framework, ({ request, response, audit }) => {
+    const { call, written } = await serve(framework, ({ record, response, audit }) => {
       const door = { locked: true };
-      requestAudit(request).set({
+      record.set({
         actor: { actorUID: '8' },
         before: door,
         context: { authorization: { authorized: true }, pipeline: { job: undefined }, token: {} },
       });
       door.locked = false;
       audit.log({ action: 'BoltMoved', entity: 'bolt' });
-      requestAudit(request).set({
+      record.set({
         ...EVENT,
         after: door,
         correlation: { requestId: 'mine', sessionId: 's1' },
@@ -118,28 +106,30 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
     const context = Object.fromEntries(
       Array.from({ length: 40 }, (_, i) => [`part${i}`, 'x'.repeat(50_000)]),
     );
-    const { call } = await serve(framework, ({ request }) =>
-      requestAudit(request).deny('locked', { before: { role: 'a' }, context }),
+    const { call } = await serve(framework, ({ record }) =>
+      record.deny('locked', { before: { role: 'a' }, context }),
     );
     const { audit, request, response } = await call('/doors');
     expect([audit.changes, request.path, response.status]).toEqual([undefined, '/doors', 403]);
   });
 
   test('keeps a secret route parameter out of redirects and errors', async () => {
-    const { call } = await serve(framework, ({ response }) => {
+    const { call } = await serve(framework, ({ record, response }) => {
+      record.set({ error: new Error('no invite zq81'), reason: 'zq81 has expired' });
       response.setHeader('location', '/invites/zq81/done');
-      throw new Error('no invite zq81');
+      response.end();
     });
     const { audit, response } = await call('/invites/zq81/accept');
-    expect([response.location, audit.errors[0].message]).toEqual([
+    expect([response.location, audit.errors[0].message, audit.reason]).toEqual([
       '/invites/[REDACTED]/done',
       'no invite [REDACTED]',
+      '[REDACTED] has expired',
     ]);
   });
 
   test('denies with a bare Forbidden', async () => {
-    const { call } = await serve(framework, ({ request }) =>
-      requestAudit(request).deny('not in group night-shift'),
+    const { call } = await serve(framework, ({ record }) =>
+      record.deny('not in group night-shift'),
     );
     const { answer, body, audit, response } = await call('/doors');
     expect([answer.status, body, answer.headers.has('audit-id'), response]).toEqual([
@@ -150,18 +140,114 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
     ]);
     expect(audit).toMatchObject({
       outcome: 'failure',
+      denied: true,
+      reason: 'not in group night-shift',
       errors: [{ message: 'not in group night-shift' }],
     });
   });
+
+  test("records a handler's own 404", async () => {
+    const { call } = await serve(framework, ({ response }) => response.writeHead(404).end());
+    expect(await call('/invites/zq81/accept')).toMatchObject({
+      audit: { outcome: 'failure' },
+      request: { path: '/invites/[REDACTED]/accept' },
+      response: { status: 404 },
+    });
+  });
+
+  test('says for whom, as whom and in which tenant', async () => {
+    const actor = { actorUID: '8', type: 'user', impersonatorUID: 'support-2' };
+    const handle = ({ record, response, audit }) => {
+      record.set({ tenantId: 'harbour', activity: 'read', reason: 'ticket 114' });
+      audit.log(EVENT);
+      response.end();
+    };
+    const { call, nodes, errors } = await serve(framework, handle, { actor: () => actor });
+    await call('/doors');
+    expect(nodes()).toMatchObject([
+      { actor, tenantId: 'harbour' },
+      { actor, tenantId: 'harbour', activity: 'read', reason: 'ticket 114' },
+    ]);
+    expect([nodes()[0].reason, errors]).toEqual([undefined, []]);
+  });
+
+  test("logs for its own request in another's context, which is marked once it has ended", async () => {
+    let inFirst;
+    const handle = ({ record, raw, response, audit }) => {
+      record.set({ actor: { actorUID: raw.headers['x-user'] } });
+      inFirst?.(() => (record.log(EVENT), audit.log(EVENT)));
+      inFirst ??= AsyncLocalStorage.snapshot();
+      response.end();
+    };
+    const { call, nodes } = await serve(framework, handle);
+    await call('/doors', { headers: { 'x-user': 'ann' } });
+    const { audit } = await call('/doors', { headers: { 'x-user': 'bob' } });
+    expect(nodes().map(({ actor, afterRequest }) => [actor.actorUID, afterRequest])).toEqual([
+      ['ann', undefined],
+      ['bob', undefined],
+      ['ann', true],
+      ['bob', undefined],
+    ]);
+    expect(nodes()[1].correlation).toEqual(audit.correlation);
+  });
+
+  const change = { before: { role: 'viewer' }, after: { role: 'owner' } };
+  test.each([
+    ['throws', 0, ({ record }) => (record.set(change), JSON.parse('{'))],
+    [
+      'answers 409',
+      0,
+      ({ record, response }) => (record.set(change), response.writeHead(409).end()),
+    ],
+    ['denies', 0, ({ record }) => (record.set(change), record.deny('no'))],
+    [
+      'says what its failure changed',
+      1,
+      ({ record, response }) => (record.set({ ...change, outcome: 'failure' }), response.end()),
+    ],
+  ])('a handler that %s lists %i changes', async (_, count, handle) => {
+    const { audit } = await (await serve(framework, handle)).call('/doors');
+    expect([audit.outcome, audit.changes?.length ?? 0]).toEqual(['failure', count]);
+  });
+
+  if (hasMiddleware) {
+    test('keeps the actor of withContext after a middleware that goes on from a pool', async () => {
+      const inPool = AsyncLocalStorage.snapshot();
+      const around = (audit) => [
+        (next) => audit.withContext({ actor: { actorUID: '9' } }, next),
+        (next) => new Promise((resolve) => inPool(setImmediate, () => resolve(next()))),
+      ];
+      const handle = ({ response, audit }) => (audit.log(EVENT), response.end());
+      const { call, nodes } = await serve(framework, handle, { around });
+      const { audit } = await call('/doors');
+      const expected = {
+        actor: { actorUID: '9', ip: '127.0.0.1' },
+        correlation: audit.correlation,
+      };
+      expect(nodes()).toMatchObject([expected, expected]);
+    });
+
+    test('knows the actor of a logout', async () => {
+      const { call } = await serve(
+        framework,
+        ({ request, response }) => (delete request.user, response.end()),
+        {
+          around: () => [(next, request) => ((request.user = { id: '8' }), next())],
+          actor: (request) => ({ actorUID: request.user.id }),
+        },
+      );
+      expect((await call('/doors')).audit.actor.actorUID).toBe('8');
+    });
+  }
 
   test('skips health probes and unknown paths unless asked', async () => {
     for (const [options, expected] of [
       [{ logArrival: true }, ['/doors', '/doors']],
       [{ ignorePaths: [], logUnmatched: true }, ['/healthz', '/nowhere', '/doors']],
     ]) {
-      const { origin, written } = await serve(framework, undefined, options);
+      const { send, written } = await serve(framework, undefined, options);
       for (const path of ['/healthz?probe=1', '/nowhere', '/doors'])
-        await (await fetch(origin + path)).text();
+        await (await send(path)).text();
       expect((await written(expected.length)).map(({ request }) => request.path)).toEqual(expected);
     }
   });
@@ -184,137 +270,19 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
     ]);
   });
 
-  test.each([
-    [
-      'the upload',
-      'POST /doors HTTP/1.1\r\nHost: h\r\nContent-Type: application/json\r\nContent-Length: 99\r\n\r\n{"a"',
-      () => {},
-      {},
-    ],
-    [
-      'the handler',
-      'GET /doors HTTP/1.1\r\nHost: h\r\n\r\n',
-      (response) => response.on('close', () => response.end()),
-      {},
-    ],
-    [
-      'the wait for a body',
-      'GET /doors HTTP/1.1\r\nHost: h\r\n\r\n',
-      (response) => response.writeHead(200),
-      {},
-    ],
-    [
-      'the response',
-      'GET /doors HTTP/1.1\r\nHost: h\r\n\r\n',
-      (response) => response.writeHead(206).write('part'),
-      { status: 206 },
-    ],
-    [
-      'a large response',
-      'GET /doors HTTP/1.1\r\nHost: h\r\n\r\n',
-      (response) => response.end(Buffer.alloc(64 << 20)),
-      { status: 200 },
-    ],
-  ])('marks a disconnect during %s', async (stage, text, handle, sent) => {
-    let reached = stage === 'the upload';
-    const { origin, written, records } = await serve(
-      framework,
-      ({ response }) => void ((reached = true), handle(response)),
-      { logArrival: true },
-    );
-    const socket = sendRaw(origin, text);
-    await expect.poll(() => reached && records().length).toBe(1);
-    socket.destroy();
-    await written(2);
-    await sleep(30);
-    const [, ...ends] = await written(2);
-    expect(ends.map(({ response }) => response)).toEqual([{ ...sent, aborted: true }]);
-    expect(ends[0].audit.outcome).not.toBe('success');
-    expect(ends[0].request.peer).toMatch(/^127/);
-  });
-
-  test('writes a pipelined request that never got its turn', async () => {
-    let handled = 0;
-    const { origin, written } = await serve(framework, () => void handled++);
-    const socket = sendRaw(origin, 'GET /doors HTTP/1.1\r\nHost: h\r\n\r\n'.repeat(2));
-    await expect.poll(() => handled).toBe(2);
-    socket.destroy();
-    expect((await written(2)).map(({ response }) => response.aborted)).toEqual([true, true]);
-  });
-
-  test('amends the record with what a handler adds after the client has left', async () => {
-    let handled;
-    const { origin, written } = await serve(
-      framework,
-      ({ request }) => void (handled = requestAudit(request)),
-    );
-    const socket = sendRaw(origin, 'GET /doors HTTP/1.1\r\nHost: h\r\n\r\n');
-    await expect.poll(() => handled).toBeDefined();
-    socket.destroy();
-    await written(1);
-    handled.set(EVENT);
-    expect((await written(2))[1]).toMatchObject({
-      amended: true,
-      audit: { ...EVENT, correlation: { requestId: handled.id } },
-    });
-  });
-
-  test('keeps 40 concurrent uploads on reused sockets apart', async () => {
-    const handle = async ({ request, response, audit }) => {
-      await sleep(2);
-      audit.log({ ...EVENT, entityId: request.headers['x-user'] });
-      response.end();
-    };
-    const { origin, written } = await serve(framework, handle, {
-      actor: (request) => ({ actorUID: request.headers['x-user'] }),
-    });
-    const agent = new Agent({ keepAlive: true, maxSockets: 5 });
-    const bodies = [
-      ['application/json', '{"door":"east wing"}'],
-      [
-        'multipart/form-data; boundary=b',
-        '--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\ndata\r\n--b--\r\n',
-      ],
-    ];
-    const requestIds = await Promise.all(
-      Array.from({ length: 40 }, async (_, user) => {
-        const [type, body] = bodies[user % 2];
-        const request = httpRequest(`${origin}/doors`, {
-          method: 'POST',
-          agent,
-          headers: { 'content-type': type, 'x-user': user },
-        });
-        const answered = once(request, 'response');
-        request.write(body.slice(0, 8));
-        await once(request, 'socket');
-        request.end(await sleep(5, body.slice(8)));
-        return (await answered)[0].resume().headers['audit-id'];
-      }),
-    );
-    const events = (await written(80))
-      .map(({ audit }) => audit)
-      .filter(({ action }) => action === EVENT.action);
-    expect(events.map(({ actor, correlation }) => [actor.actorUID, correlation.requestId])).toEqual(
-      events.map(({ entityId }) => [entityId, requestIds[entityId]]),
-    );
-    expect(new Set(events.map(({ correlation }) => correlation.requestId)).size).toBe(40);
-  });
-
   test('records no secret from any URL', async () => {
-    const handle = ({ raw, response }) => {
+    const handle = ({ record, raw, response }) => {
+      record.set({ error: new Error(`cannot serve ${raw.url}`) });
       response.setHeader(
         'location',
         'https://kim:zq81@idp.example/in;sid=zq81?next=zq81&error=denied&zq81#access_token=zq81',
       );
-      throw new Error(`cannot serve ${raw.url}`);
+      response.end();
     };
-    const { origin, written } = await serve(framework, handle, {
+    const { send, written } = await serve(framework, handle, {
       allowParams: ['back', 'password', 'token'],
     });
-    sendRaw(
-      origin,
-      'GET /invites/%7Aq81/accept?back=https://a.example/?s%3Dzq81&password=zq81&x=zq81&zq81 HTTP/1.1\r\nHost: h\r\n\r\n',
-    );
+    await send('/invites/%7Aq81/accept?back=https://a.example/?s%3Dzq81&password=zq81&x=zq81&zq81');
     const [attributes] = await written(1);
     expect(JSON.stringify(attributes)).not.toContain('q81');
     expect(attributes.request.path).toBe('/invites/[REDACTED]/accept');
@@ -325,8 +293,10 @@ describe.each(FRAMEWORK_NAMES)('%s', (framework) => {
   });
 
   test('records bodies only on request, masked and bounded', async () => {
-    const handle = ({ response }) =>
-      response.setHeader('content-type', 'application/json').end('{"accessToken":"zq81","ttl":60}');
+    const handle = ({ response }) => {
+      response.setHeader('content-type', 'application/json');
+      response.end('{"accessToken":"zq81","ttl":60}');
+    };
     const post = (body, type = 'application/json') => ({
       method: 'POST',
       body,

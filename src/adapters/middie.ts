@@ -1,0 +1,32 @@
+// Fastify runs Express-style middleware, a Nest module's among them, through middie, which shows it
+// only Node's request. Fastify 5 tells the rest on its diagnostics channels.
+import { subscribe } from 'node:diagnostics_channel';
+import { exchangeOf } from '../http/exchange.js';
+import type { Framework } from '../http/framework.js';
+
+interface HandlerMessage {
+  request: { raw: object; params?: object };
+  route: { url?: string };
+  error?: unknown;
+}
+
+let isSubscribed = false;
+
+/** If middie has passed this request on, starts to follow Fastify. It cannot be asked in advance. */
+export function watchMiddie(request: object): Framework['findRoute'] {
+  if (!('ips' in request && 'log' in request)) return undefined;
+  if (!isSubscribed) {
+    isSubscribed = true;
+    subscribe('tracing:fastify.request.handler:start', (message) => {
+      const { request, route } = message as HandlerMessage;
+      const exchange = exchangeOf(request.raw);
+      if (route.url !== undefined) exchange?.description.setRoute(route.url, { ...request.params });
+      exchange?.arrive();
+    });
+    subscribe('tracing:fastify.request.handler:error', (message) => {
+      const { request, error } = message as HandlerMessage;
+      exchangeOf(request.raw)?.noteError(error);
+    });
+  }
+  return () => false;
+}

@@ -1,0 +1,11 @@
+import { exchangeOf, required } from '../http/exchange.js';
+import type { NodeRequest } from '../http/node-transport.js';
+import type { RequestAudit } from '../http/request-audit.js';
+
+/** The record of a request: Node's, Express's or Fastify's. */
+export function requestAudit(request: NodeRequest | { raw: NodeRequest }): RequestAudit {
+  return required(
+    exchangeOf(request) ?? exchangeOf(Reflect.get(request, 'raw')),
+    'Put auditRequests() or auditPlugin before this handler.',
+  );
+}
