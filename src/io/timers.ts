@@ -6,7 +6,7 @@ import timers from 'node:timers';
 
 export type Timer = NodeJS.Timeout;
 
-// Taken now, and from the module: Jest replaces the globals, and the others replace both, later.
+// From the module, since Jest and Vitest replace the globals; and now, since node:test replaces both.
 const real = { ...timers };
 
 /** Runs `work` outside the caller's async context, so that it inherits no actor and no span. */
