@@ -23,11 +23,14 @@ export function levelInside(parent: Inheritance | undefined, fields: CheckedEven
  * Unless the levels are `certain` to be the caller's, an actor from an ended request is marked.
  */
 export function inherit(entry: Entry, from: Inheritance | undefined, certain: boolean): Entry {
-  for (let level = from; level; level = level.parent) {
+  if (!from) return entry;
+  const actors = entry.actor ? [entry.actor] : [];
+  let isNamed = entry.actor?.actorUID !== undefined;
+  for (let level: Inheritance | undefined = from; level; level = level.parent) {
     const { actor, tenantId, correlation, misfits, problems } = level.fields;
-    if (!certain && level.request?.hasEnded && entry.actor?.actorUID === undefined)
-      entry.afterRequest = true;
-    if (actor) entry.actor = mergeActors(actor, entry.actor);
+    if (!certain && !isNamed && level.request?.hasEnded) entry.afterRequest = true;
+    isNamed ||= actor?.actorUID !== undefined;
+    if (actor) actors.push(actor);
     if (tenantId !== undefined) entry.tenantId ??= tenantId;
     if (correlation)
       entry.correlation = entry.correlation
@@ -36,5 +39,7 @@ export function inherit(entry: Entry, from: Inheritance | undefined, certain: bo
     if (misfits) entry.misfits = { ...misfits, ...entry.misfits };
     if (problems) entry.problems = [...problems, ...(entry.problems ?? [])];
   }
+  // From the outside in, since a level with no `actorUID` describes the one around it.
+  if (actors.length > 0) entry.actor = actors.reduceRight(mergeActors);
   return entry;
 }

@@ -191,8 +191,8 @@ export function createLogger(
     start,
     run: run as AuditLogger['run'],
     withContext(inherited, fn) {
-      const { fields, fresh } = checkInherited(inherited);
-      const level = levelInside(fresh ? undefined : recorder.inheritance.getStore(), fields);
+      const fields = checkInherited(inherited);
+      const level = levelInside(fields.fresh ? undefined : recorder.inheritance.getStore(), fields);
       level.callback = fn;
       try {
         return recorder.inheritance.run(level, fn);

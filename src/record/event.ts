@@ -27,6 +27,8 @@ export interface CheckedEvent extends EventDetails<unknown> {
   misfits?: Record<string, unknown>;
 }
 
+type CheckedInherited = CheckedEvent & { fresh?: boolean };
+
 /** A shallow copy that survives getters which throw. Anything but an object gives an empty one. */
 export function ownFields(source: unknown): Record<string, unknown> {
   if (typeof source !== 'object' || source === null || ArrayBuffer.isView(source)) return {};
@@ -43,6 +45,18 @@ export function ownFields(source: unknown): Record<string, unknown> {
 
 /** Copies an event and sets aside each field that is not what it should be. Never throws. */
 export function checkEvent(input: unknown, { complete = true } = {}): CheckedEvent {
+  const event = checkFields(input, takeField);
+  if (complete && !event.action) (event.problems ??= []).push('"action" is missing');
+  if (complete && !event.entity) (event.problems ??= []).push('"entity" is missing');
+  return event;
+}
+
+/** As `checkEvent`, for the argument of `withContext`. */
+export function checkInherited(input: unknown): CheckedInherited {
+  return checkFields(input, takeInheritedField);
+}
+
+function checkFields(input: unknown, take: typeof takeField): CheckedEvent {
   const fields = ownFields(input);
   const event: CheckedEvent = {};
   if (Object(input) !== input && input !== undefined)
@@ -51,25 +65,19 @@ export function checkEvent(input: unknown, { complete = true } = {}): CheckedEve
     const value = fields[name];
     if (value === undefined || value === null) continue;
     try {
-      takeField(event, name, value);
+      take(event, name, value);
     } catch {
       setAside(event, name, value, 'cannot be read');
     }
   }
-  if (complete && !event.action) (event.problems ??= []).push('"action" is missing');
-  if (complete && !event.entity) (event.problems ??= []).push('"entity" is missing');
   return event;
 }
 
-/** As `checkEvent`, for the argument of `withContext`. */
-export function checkInherited(input: unknown): { fields: CheckedEvent; fresh: boolean } {
-  const { fresh, reason, activity, ...rest } = ownFields(input);
-  const fields = checkEvent(Object(input) === input ? rest : input, { complete: false });
-  if (fresh != null && typeof fresh !== 'boolean')
-    setAside(fields, 'fresh', fresh, 'is neither true nor false');
-  if (reason != null) setAside(fields, 'reason', reason, 'is not inherited');
-  if (activity != null) setAside(fields, 'activity', activity, 'is not inherited');
-  return { fields, fresh: fresh === true };
+function takeInheritedField(event: CheckedInherited, name: string, value: {}): void {
+  if (name === 'reason' || name === 'activity') setAside(event, name, value, 'is not inherited');
+  else if (name !== 'fresh') takeField(event, name, value);
+  else if (typeof value === 'boolean') event.fresh = value;
+  else setAside(event, name, value, 'is neither true nor false');
 }
 
 function takeField(event: CheckedEvent, name: string, value: {}): void {
@@ -222,10 +230,10 @@ export function withoutChanges<Event extends CheckedEvent>(event: Event): Event 
 /** `more` over `base`, key by key. Another `actorUID` does not take on what described the first. */
 export function mergeActors(base: Actor, more: Actor | undefined): Actor {
   if (!more) return base;
-  const isDescribed = (base.type ?? base.name ?? base.impersonatorUID) !== undefined;
-  if (!isDescribed || !areDifferentIds(base.actorUID, more.actorUID)) return { ...base, ...more };
-  const { type: _type, name: _name, impersonatorUID: _impersonator, ...connection } = base;
-  return { ...connection, ...more };
+  // Not a spread of two, whose result Node.js 20 is slow to make and slow to read.
+  if (!areDifferentIds(base.actorUID, more.actorUID)) return Object.assign({}, base, more);
+  const { type, name, impersonatorUID } = more;
+  return Object.assign({}, base, more, { type, name, impersonatorUID });
 }
 
 function areDifferentIds(one: unknown, other: unknown): boolean {

@@ -80,17 +80,19 @@ export type AnyActions = Record<string, object>;
 export type AuditEvent<
   Catalogue = AnyActions,
   Action extends keyof Catalogue = keyof Catalogue,
-> = Action extends string ? EventWith<Action, OrAnyObject<Catalogue[Action]>> : never;
+> = Action extends string ? EventWith<Action, ContextIn<Catalogue, Action>> : never;
 
 type EventWith<Action, Context> = EventDetails<Context> & {
   action: Action;
   entity: string;
-} & ContextOf<Context>;
+} & ContextIfRequired<Context>;
 
 /** The catalogue `any` allows what `AnyActions` does. */
-type OrAnyObject<Context> = 0 extends 1 & Context ? object : Context;
+type ContextIn<Catalogue, Action extends keyof Catalogue> = 0 extends 1 & Catalogue
+  ? object
+  : Catalogue[Action];
 
-type ContextOf<Context> = {} extends Context ? unknown : { context: Context };
+type ContextIfRequired<Context> = {} extends Context ? unknown : { context: Context };
 
 export type ErrorDetails = { name: string; message: string; code?: string; stack?: string };
 export type Change = { path: string; old?: string; new?: string };

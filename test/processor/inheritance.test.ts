@@ -26,9 +26,12 @@ describe('withContext', () => {
       audit.log({ ...EVENT, actor: { actorUID: 'kim' } });
       audit.withContext({ actor: { actorUID: 'max' } }, () => audit.log(EVENT));
       audit.start(EVENT).succeed({ actor: { actorUID: 'max' } });
+      audit.withContext({ actor: { name: 'Kim Lee' } }, () =>
+        audit.log({ ...EVENT, actor: { actorUID: 'max' } }),
+      );
     });
     const max = { actorUID: 'max', ip: '192.0.2.1' };
-    expect(nodes().map(({ actor }) => actor)).toEqual([KIM.actor, max, KIM.actor, max]);
+    expect(nodes().map(({ actor }) => actor)).toEqual([KIM.actor, max, KIM.actor, max, max]);
   });
 
   test('with fresh inherits nothing, and leaves the calls around it as they were', async () => {
