@@ -29,7 +29,8 @@ const UNTRACED: Context = ROOT_CONTEXT.setValue(
   true,
 );
 
-const registered = (): Registered | undefined => Reflect.get(globalThis, REGISTRY);
+const registered = (): Registered | undefined =>
+  (globalThis as Record<symbol, Registered | undefined>)[REGISTRY];
 
 export function activeSpanContext(): SpanContext | undefined {
   const active = registered()?.context?.active();
