@@ -10,9 +10,12 @@ export type AuditErrorCode =
   | 'SPOOL_FULL'
   | 'SPOOL_DAMAGED'
   | 'SPOOL_NEWER_FORMAT'
+  | 'SPOOL_FOREIGN'
   | 'SPOOL_FAILED'
+  | 'UNSUPPORTED_PROTOCOL'
   | 'EXPORT_FAILED'
   | 'EXPORT_PARTIAL'
+  | 'EXPORT_WARNING'
   | 'RECORD_SET_ASIDE'
   | 'FLUSH_TIMEOUT'
   | 'UNDELIVERED';
@@ -36,7 +39,7 @@ export type Report = (error: AuditError) => void;
 
 /** Goes by name, because `import` and `require` each load their own copy of the class. */
 export function isAuditError(error: unknown): error is AuditError {
-  return error instanceof Error && error.name === 'AuditError';
+  return (error as Partial<Error> | undefined)?.name === 'AuditError';
 }
 
 /** The `code` of a system or exporter error, such as `ENOENT` or 401. */

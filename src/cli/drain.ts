@@ -1,15 +1,11 @@
-import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { Courier } from '../delivery/courier.js';
 import { type AuditError, messageOf } from '../errors.js';
-import { Attempts } from '../spool/attempts.js';
-import { Backlog } from '../spool/backlog.js';
-import { Delivery } from '../spool/delivery.js';
-import { FREE, parseName, SET_ASIDE } from '../spool/file-names.js';
-import { Flusher } from '../spool/flush.js';
+import { defaultExporter } from '../otlp/endpoint.js';
+import { Sender } from '../otlp/sender.js';
+import type { Header } from '../spool/format.js';
 import { inspectSpool } from '../spool/inspect.js';
-import { SegmentFile } from '../spool/segment-file.js';
-import { defaultExporter, Sender } from '../spool/sender.js';
 import {
   clearProgress,
   type Command,
@@ -31,7 +27,8 @@ export const drain: Command = {
   help: `Usage: otel-audit drain [--retry-set-aside] [--timeout SECONDS] [--json] [DIR]
 
 Sends a leftover spool over OTLP/HTTP, to where the OTEL_EXPORTER_OTLP_* variables point. Files of
-a running writer are left to it. DIR defaults to AUDIT_SPOOL_DIR, else .otel-audit.
+a running writer are left to it. If the spool holds records for several destinations, those for
+the others are left too, and listed. DIR defaults to AUDIT_SPOOL_DIR, else .otel-audit.
 
   --retry-set-aside  Also send the records that were set aside
   --timeout SECONDS  Give up when nothing was accepted for this long (default 10)
@@ -55,12 +52,8 @@ bad usage or a spool that cannot be read.`,
       throw new UsageError('--timeout must be a number of seconds above 0.');
     }
     const directory = spoolArgument(positionals);
-    const sender = new Sender(defaultExporter());
-    const retried = values['retry-set-aside'] ? releaseSetAside(directory) : [];
-
-    const { delivered, rejected, error } = await send(directory, sender, timeoutMillis);
-    // What is still refused must not become the service's backlog.
-    for (const id of retried) new SegmentFile(directory, id, FREE).passTo(SET_ASIDE);
+    const retrySetAside = values['retry-set-aside'] === true;
+    const { delivered, rejected, error } = await send(directory, timeoutMillis, retrySetAside);
     const left = inspectSpool(directory);
     if (values.json) printJson({ delivered, rejected, error, ...left });
     else print(`Delivered  ${count(delivered, 'record')}`, ...describeSpool(left));
@@ -70,34 +63,42 @@ bad usage or a spool that cannot be read.`,
   },
 };
 
-/** Returns the ids of the segments that it has made free to take. */
-function releaseSetAside(directory: string): string[] {
-  return readdirSync(directory).flatMap((name) => {
-    const file = parseName(name);
-    if (file?.kind !== 'segment' || file.owner !== SET_ASIDE) return [];
-    return new SegmentFile(directory, file.id, SET_ASIDE).passTo(FREE) ? [file.id] : [];
-  });
-}
-
 async function send(
   directory: string,
-  sender: Sender,
   timeoutMillis: number,
+  retrySetAside: boolean,
 ): Promise<{ delivered: number; rejected: number; error: string | undefined }> {
   const said = new Set<string>();
-  const report = ({ message }: AuditError): void => {
+  const report = ({ message }: Pick<AuditError, 'message'>): void => {
     if (!said.has(message)) warn(message);
     said.add(message);
   };
-  const backlog = new Backlog(directory, report, SILENCE_MILLIS);
-  const attempts = new Attempts(backlog, sender, report);
-  const delivery = new Delivery(backlog, attempts);
-  const flusher = new Flusher(backlog, delivery, attempts);
-  const ticks = setInterval(() => {
-    backlog.checkAll();
-    if (backlog.backlogBytes > 0) delivery.wake();
+  const { exporter, warning } = defaultExporter();
+  if (warning) report(warning);
+  const sender = new Sender(exporter);
+  const destinations = new Set(
+    inspectSpool(directory).sources.flatMap(({ destination }) => destination ?? []),
+  );
+  const isOurs = ({ destination }: Header): boolean => {
+    if (!destination || destination === sender.destination || destinations.size <= 1) return true;
+    report({
+      message: `Left the records for ${destination}. Run drain with that endpoint to send them.`,
+    });
+    return false;
+  };
+  const setAside = retrySetAside ? 'now' : 'never';
+  const courier = new Courier({
+    directory,
+    sender,
+    report,
+    isOurs,
+    setAside,
+    silenceMillis: SILENCE_MILLIS,
+  });
+  const { spool, counts } = courier;
+  const progress = setInterval(() => {
     showProgress(
-      `Delivered ${count(attempts.counts.delivered, 'record')}, ${count(backlog.backlogBytes, 'byte')} to go`,
+      `Delivered ${count(counts.delivered, 'record')}, ${count(spool.backlog.bytes, 'byte')} to go`,
     );
   }, 250);
 
@@ -105,21 +106,16 @@ async function send(
   const waitUntil = performance.now() + SILENCE_MILLIS + 1_000;
   for (let isLast = false; !isLast;) {
     isLast = performance.now() > waitUntil;
-    if (!(await flusher.flush(timeoutMillis, { patient: true }))) break;
-    if (backlog.isEmpty && backlog.heldByOthers === 0) break;
+    if (!(await courier.flush(timeoutMillis, { patient: true }))) break;
+    if (spool.segments.size === 0 && spool.neighbours.heldCount === 0) break;
     await sleep(250);
   }
-  clearInterval(ticks);
+  clearInterval(progress);
   clearProgress();
-  if (backlog.heldByOthers > 0)
-    warn(`Left ${count(backlog.heldByOthers, 'file')} to a running writer.`);
-  const { counts, lastError } = attempts;
-  delivery.stop();
-  backlog.release();
-  await sender.shutdown(report);
-  return {
-    delivered: counts.delivered,
-    rejected: counts.rejected,
-    error: lastError ? messageOf(lastError) : undefined,
-  };
+  const { heldCount } = spool.neighbours;
+  if (heldCount > 0) warn(`Left ${count(heldCount, 'file')} to a running writer.`);
+  courier.close();
+  await sender.shutdown();
+  const error = courier.lastError ? messageOf(courier.lastError) : undefined;
+  return { delivered: counts.delivered, rejected: counts.rejected, error };
 }

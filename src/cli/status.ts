@@ -7,7 +7,8 @@ export const status: Command = {
   summary: "Show a spool's backlog, oldest record and set-aside records",
   help: `Usage: otel-audit status [--json] [DIR]
 
-Shows what a spool holds, and changes nothing. DIR defaults to AUDIT_SPOOL_DIR, else .otel-audit.
+Shows whose records a spool holds, where they were going and why they were last refused. It
+changes nothing. DIR defaults to AUDIT_SPOOL_DIR, else .otel-audit.
 
   --json  Print one JSON object
 
@@ -34,6 +35,7 @@ function isEmpty({ backlog, setAside, damaged, newerFormat }: SpoolStatus): bool
 export function describeSpool({
   directory,
   backlog,
+  sources,
   setAside,
   damaged,
   newerFormat,
@@ -46,6 +48,10 @@ export function describeSpool({
     ...(backlog.oldest ? [`Oldest     ${describe(backlog.oldest)}`] : []),
     `Set aside  ${count(setAside.length, 'record')}`,
     ...setAside.map((record) => `           ${describe(record)}`),
+    ...sources.flatMap(({ service, destination, records, lastRefusal }) => [
+      `Service    ${service}: ${count(records, 'record')} for ${destination ?? 'an unknown destination'}`,
+      ...(lastRefusal ? [`Refused    ${lastRefusal.time}  ${lastRefusal.text}`] : []),
+    ]),
     ...damaged.map((name) => `Damaged    ${name}`),
     ...newerFormat.map((name) => `Too new    ${name} (upgrade otel-audit to send it)`),
   ];

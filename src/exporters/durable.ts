@@ -1,7 +1,10 @@
 import type { LogRecordExporter } from '@opentelemetry/sdk-logs';
+import { Courier } from '../delivery/courier.js';
+import { joinDirectory } from '../delivery/ownership.js';
 import { AuditError, type Report } from '../errors.js';
 import { checkWritable } from '../io/directory.js';
 import { onProcess } from '../io/process-events.js';
+import { wallMillis } from '../io/wall-clock.js';
 import {
   aDuration,
   anInteger,
@@ -10,17 +13,15 @@ import {
   invalidOption,
   withMethods,
 } from '../options.js';
+import { defaultExporter } from '../otlp/endpoint.js';
+import { Sender } from '../otlp/sender.js';
 import type { AuditRecord } from '../record/types.js';
 import type { SdkExporter } from '../sdk/types.js';
-import { Attempts } from '../spool/attempts.js';
-import { Backlog } from '../spool/backlog.js';
-import { Delivery } from '../spool/delivery.js';
 import { prepareDirectory, spoolDirectory } from '../spool/directory.js';
-import { Flusher } from '../spool/flush.js';
-import { type Readings, SpoolMetrics } from '../spool/metrics.js';
-import { defaultExporter, Sender } from '../spool/sender.js';
 import { SpoolWriter } from '../spool/writer.js';
 import { AuditExporter, HOST, SYNC, WRITE } from './audit-exporter.js';
+import { Metrics } from './metrics.js';
+import { type Fate, RELAY, type Relaying } from './relay.js';
 
 export interface DurableAuditExporterOptions {
   /** Sends the batches. @default the stock OTLP/HTTP exporter, set by `OTEL_EXPORTER_OTLP_*` */
@@ -35,28 +36,61 @@ export interface DurableAuditExporterOptions {
   shutdownTimeoutMillis?: number | undefined;
 }
 
-const TICK_MILLIS = 1_000;
+const SILENCE_MILLIS = 30_000;
+/** An `onError` that logs can answer each delivery at a natural end with a record for the next. */
+const MAX_ECHOES = 5;
+
+const INSTRUMENTS = {
+  written: ['counter', 'records.written', '{record}', 'Records written to the spool'],
+  delivered: ['counter', 'records.delivered', '{record}', 'Records that the receiver accepted'],
+  missed: [
+    'counter',
+    'records.missed',
+    '{record}',
+    'Records that could not be spooled, or that a partial success rejected',
+  ],
+  setAside: [
+    'counter',
+    'records.set_aside',
+    '{record}',
+    'Records set aside after repeated refusals',
+  ],
+  backlogBytes: [
+    'gauge',
+    'backlog.size',
+    'By',
+    'Spooled bytes that this process has yet to deliver',
+  ],
+  oldestSeconds: [
+    'gauge',
+    'backlog.oldest_age',
+    's',
+    'Age of the oldest record that is not yet delivered',
+  ],
+} as const;
+
+type Figure = keyof typeof INSTRUMENTS;
 
 /**
  * Writes each record to a spool on disk, and sends it from there until it is accepted. What a
  * process leaves behind is sent by the next one that uses the directory.
  */
-export class DurableAuditExporter extends AuditExporter {
+export class DurableAuditExporter extends AuditExporter implements Relaying {
   readonly #report: Report = (error) => this[HOST].report(error);
   readonly #flushTimeoutMillis: number;
   readonly #shutdownTimeoutMillis: number;
-  readonly #backlog: Backlog;
-  readonly #writer: SpoolWriter;
   readonly #sender: Sender;
-  readonly #attempts: Attempts;
-  readonly #delivery: Delivery;
-  readonly #flusher: Flusher;
-  readonly #metrics: SpoolMetrics;
-  readonly #stopWatching: () => void;
+  readonly #courier: Courier;
+  readonly #writer: SpoolWriter;
+  readonly #metrics: Metrics<Figure>;
+  readonly #cleanUps: (() => void)[];
+  /** Waits for a processor to put its `onError` in place. */
+  #warning: AuditError | undefined;
+  #lastResource: AuditRecord['resource'] | undefined;
   #written = 0;
   #missed = 0;
   #failing = false;
-  #writtenAtLastEnd: number | undefined;
+  #lastEnd: { written: number; echoes: number; failedAt?: number } | undefined;
   #closed = false;
   #leftBehind = false;
   #shutdown: Promise<void> | undefined;
@@ -76,19 +110,45 @@ export class DurableAuditExporter extends AuditExporter {
     });
     this.#flushTimeoutMillis = options.flushTimeoutMillis ?? 10_000;
     this.#shutdownTimeoutMillis = options.shutdownTimeoutMillis ?? 3_000;
-    this.#sender = new Sender((options.exporter ?? defaultExporter()) as LogRecordExporter);
+    const { exporter, warning } = options.exporter
+      ? { exporter: options.exporter }
+      : defaultExporter();
+    this.#warning = warning;
+    const sender = (this.#sender = new Sender(exporter as LogRecordExporter));
     const directory = usableDirectory(options.directory);
-    this.#backlog = new Backlog(directory, this.#report);
-    this.#writer = new SpoolWriter(this.#backlog, options.maxBytes ?? 2 ** 30, this.#report);
-    this.#attempts = new Attempts(this.#backlog, this.#sender, this.#report);
-    this.#delivery = new Delivery(this.#backlog, this.#attempts);
-    this.#flusher = new Flusher(this.#backlog, this.#delivery, this.#attempts);
-    this.#metrics = new SpoolMetrics(directory, () => this.#readings());
-    this.#stopWatching = this.#watch();
+    const report = this.#report;
+    const serviceName = (): unknown =>
+      (this[HOST].resource?.() ?? this.#lastResource)?.attributes['service.name'];
+    const { isOurs, leave } = joinDirectory(directory, sender.destination, serviceName, report);
+    this.#courier = new Courier({
+      directory,
+      sender,
+      report,
+      isOurs,
+      silenceMillis: SILENCE_MILLIS,
+      setAside: 'hourly',
+      onTick: () => this.#tick(),
+    });
+    this.#writer = new SpoolWriter(
+      this.#courier.spool,
+      sender.destination,
+      options.maxBytes ?? 2 ** 30,
+      report,
+    );
+    this.#metrics = new Metrics(INSTRUMENTS, { 'otel_audit.spool': directory }, () =>
+      this.#figures(),
+    );
+    this.#cleanUps = [
+      leave,
+      // Deferred, so that records which other listeners log at the same moment are included.
+      onProcess('beforeExit', () => void Promise.resolve().then(() => this.#beforeExit())),
+      onProcess('exit', () => this.#close()),
+    ];
   }
 
   [WRITE](record: AuditRecord): void {
     if (this.#written === 0) this.#metrics.register();
+    this.#lastResource = record.resource;
     try {
       this.#writer.append(record);
     } catch (error) {
@@ -99,11 +159,15 @@ export class DurableAuditExporter extends AuditExporter {
     this.#written++;
     this.#failing = false;
     if (this.#closed) this.#leftBehind = true;
-    else this.#delivery.wake();
+    else this.#courier.wake();
   }
 
   [SYNC](): Promise<void> {
     return this.#writer.sync();
+  }
+
+  [RELAY](record: AuditRecord): Promise<Fate> {
+    return this.#courier.relay(record);
   }
 
   /** Resolves when every earlier record was accepted or set aside, and rejects at the deadline. */
@@ -118,29 +182,18 @@ export class DurableAuditExporter extends AuditExporter {
     return (this.#shutdown ??= this.#shutDown());
   }
 
-  #watch(): () => void {
-    // The first look waits a moment, so that a processor has put its `onError` in place.
-    const first = setTimeout(() => this.#tick(), 0).unref();
-    const ticks = setInterval(() => this.#tick(), TICK_MILLIS).unref();
-    // Deferred, so that records which other listeners log at the same moment are included.
-    const stopBeforeExit = onProcess('beforeExit', () =>
-      queueMicrotask(() => void this.#beforeExit()),
-    );
-    const stopExit = onProcess('exit', () => this.#close());
-    return () => {
-      clearTimeout(first);
-      clearInterval(ticks);
-      stopBeforeExit();
-      stopExit();
-    };
-  }
-
   #tick(): void {
-    this.#metrics.register();
-    this.#backlog.survey({ take: true });
+    this.#introduce();
     this.#writer.maintain();
     this.#noticeRoom();
-    if (this.#backlog.backlogBytes > 0) this.#delivery.wake();
+  }
+
+  /** Meets the SDK and the processor, which come after the constructor. */
+  #introduce(): void {
+    this.#metrics.register();
+    const warning = this.#warning;
+    this.#warning = undefined;
+    if (warning) this.#report(warning);
   }
 
   /** Lets the processor say what was missed, even if nothing more is logged. */
@@ -153,17 +206,28 @@ export class DurableAuditExporter extends AuditExporter {
 
   async #flush(millis: number, patient: boolean): Promise<boolean> {
     if (this.#closed) return !this.#leftBehind;
-    this.#metrics.register();
-    const settled = await this.#flusher.flush(millis, { patient });
-    return settled && this.#noticeRoom() ? this.#flusher.flush(millis, { patient }) : settled;
+    this.#introduce();
+    const settled = await this.#courier.flush(millis, { patient });
+    return settled && !this.#closed && this.#noticeRoom()
+      ? this.#courier.flush(millis, { patient })
+      : settled;
   }
 
-  /** `beforeExit` comes again after this has run, so it runs only if there is something new. */
+  /** `beforeExit` comes again after this has run, so it runs only with new records and some hope. */
   async #beforeExit(): Promise<void> {
-    if (this.#written === this.#writtenAtLastEnd || this.#shutdown) return;
-    const written = this.#written;
-    // After a failure, what was logged meanwhile has been reported too, and would fare no better.
-    this.#writtenAtLastEnd = (await this.#deliverAtEnd()) ? written : this.#written;
+    const { written, echoes = 0, failedAt } = this.#lastEnd ?? {};
+    const isHopeless = failedAt === this.#courier.acceptedRequests || echoes > MAX_ECHOES;
+    if (this.#written === written || isHopeless || this.#shutdown) return;
+    const end = (this.#lastEnd = { written: this.#written, echoes });
+    if (echoes === MAX_ECHOES) {
+      end.echoes++;
+      return this.#report(this.#undelivered('UNDELIVERED', 'before the end'));
+    }
+    if (!(await this.#deliverAtEnd())) {
+      this.#lastEnd.failedAt = this.#courier.acceptedRequests;
+      this.#sender.abandonUnwritten();
+    }
+    if (this.#written > end.written) end.echoes++;
   }
 
   async #deliverAtEnd(): Promise<boolean> {
@@ -175,27 +239,37 @@ export class DurableAuditExporter extends AuditExporter {
   async #shutDown(): Promise<void> {
     await this.#deliverAtEnd();
     this.#close();
-    await this.#sender.shutdown(this.#report);
+    await this.#sender.shutdown().catch((error) => {
+      this.#report(
+        new AuditError(
+          'CALLBACK_FAILED',
+          'The exporter failed to shut down',
+          'No record is affected.',
+          error,
+        ),
+      );
+    });
   }
 
   #close(): void {
     this.#closed = true;
-    this.#leftBehind = this.#backlog.backlogBytes > 0;
-    this.#stopWatching();
-    this.#delivery.stop();
+    this.#leftBehind = this.#courier.spool.backlog.bytes > 0;
+    for (const cleanUp of this.#cleanUps) cleanUp();
+    this.#metrics.stop();
     this.#writer.close();
+    this.#courier.close();
   }
 
-  #readings(): Readings {
-    const { delivered, rejected, setAside } = this.#attempts.counts;
-    const now = Date.now();
+  #figures(): Record<Figure, number> {
+    const { delivered, rejected, setAside } = this.#courier.counts;
+    const { bytes, oldestMillis } = this.#courier.spool.backlog;
     return {
       written: this.#written,
       delivered,
       missed: this.#missed + rejected,
       setAside,
-      backlogBytes: this.#backlog.backlogBytes,
-      oldestSeconds: Math.max(0, now - (this.#backlog.oldestMillis ?? now)) / 1000,
+      backlogBytes: bytes,
+      oldestSeconds: Math.max(0, wallMillis() - oldestMillis) / 1000,
     };
   }
 
@@ -203,8 +277,8 @@ export class DurableAuditExporter extends AuditExporter {
     return new AuditError(
       code,
       `Some audit records were not accepted ${when}`,
-      `They stay in ${this.#backlog.directory}, for this process, the next one or "otel-audit drain".`,
-      this.#attempts.lastError,
+      `They stay in ${this.#courier.spool.directory}, for this process, the next one or "otel-audit drain".`,
+      this.#courier.lastError,
     );
   }
 }

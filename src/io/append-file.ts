@@ -1,4 +1,4 @@
-import { close, fdatasync, fdatasyncSync, openSync, writeSync } from 'node:fs';
+import { close, closeSync, fdatasync, fdatasyncSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { AuditError, type Report } from '../errors.js';
@@ -6,6 +6,9 @@ import { syncDirectory, syncDirectoryNow } from './directory.js';
 import { after, cancel, nextTurn, type Timer } from './timers.js';
 
 const BACKGROUND_SYNC_MILLIS = 500;
+/** Past this many, files are closed at once, or code that never yields would run out of descriptors. */
+const MAX_CLOSING = 16;
+let closing = 0;
 
 /**
  * A private file that is written synchronously and synced in groups, off the event loop.
@@ -19,6 +22,7 @@ export class AppendFile {
   #dirty = false;
   #nameSynced = false;
   #closed = false;
+  #closedAtOnce = false;
   #timer: Timer | undefined;
   #running: Promise<void> | undefined;
   #queued: Promise<void> | undefined;
@@ -75,10 +79,16 @@ export class AppendFile {
     if (this.#closed) return;
     this.#closed = true;
     cancel(this.#timer);
+    this.#closedAtOnce = ++closing > MAX_CLOSING && !this.#running;
     try {
-      await this.sync().finally(() => promisify(close)(this.fd));
+      if (this.#closedAtOnce) {
+        this.syncNow();
+        closeSync(this.fd);
+      } else await this.sync().finally(() => promisify(close)(this.fd));
     } catch (error) {
       if (!this.#syncFailure) this.#fail(error);
+    } finally {
+      closing--;
     }
   }
 
@@ -88,6 +98,7 @@ export class AppendFile {
     await nextTurn();
     this.#queued = undefined;
     if (this.#syncFailure) throw this.#syncFailure;
+    if (this.#closedAtOnce) return;
     this.#dirty = false;
     this.#running = this.#syncToDisk();
     await this.#running;

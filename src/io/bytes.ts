@@ -67,9 +67,15 @@ export function copyBytes(
 /** A buffer that grows. Lower `length` to take back what was written. */
 export class ByteWriter {
   length = 0;
-  #capacity = 16 * 1024;
-  #buffer: Buffer = Buffer.allocUnsafeSlow(this.#capacity);
-  #view = viewOf(this.#buffer);
+  #capacity: number;
+  #buffer: Buffer;
+  #view: DataView;
+
+  constructor(capacity = 16 * 1024) {
+    this.#capacity = capacity;
+    this.#buffer = Buffer.allocUnsafeSlow(capacity);
+    this.#view = viewOf(this.#buffer);
+  }
 
   /** Valid until the next write, as is `view`. */
   get bytes(): Buffer {

@@ -23,8 +23,7 @@ export function readAt(
   fd: number,
   position: number,
   length: number,
-  allocate: (length: number) => Buffer = Buffer.allocUnsafe,
+  buffer: Buffer = Buffer.allocUnsafe(length),
 ): Buffer {
-  const buffer = allocate(length);
   return buffer.subarray(0, readSync(fd, buffer, 0, length, position));
 }

@@ -1,12 +1,10 @@
-import { closeSync, fstatSync, openSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync } from 'node:fs';
+import { basename } from 'node:path';
 import { codeOf } from '../errors.js';
 import { millisOf } from '../record/time.js';
-import type { AuditRecord } from '../record/types.js';
-import { readCursor } from './cursor.js';
-import { FORMAT_VERSION, parseName, SET_ASIDE } from './file-names.js';
-import { parseLine, recordOf, resourceOf } from './lines.js';
-import { linesOf, readHeader } from './reading.js';
+import { FORMAT_VERSION, isSetAside, parseName } from './file-names.js';
+import { NO_HEADER, parseLine, recordOf, resourceOf } from './format.js';
+import { SegmentFile } from './segment-file.js';
 
 export interface RecordSummary {
   time: string;
@@ -15,9 +13,18 @@ export interface RecordSummary {
   file: string;
 }
 
+/** The records of one service for one destination, those set aside included. */
+export interface Source {
+  service: string;
+  destination: string | null;
+  records: number;
+  lastRefusal: { time: string; text: string } | null;
+}
+
 export interface SpoolStatus {
   directory: string;
   backlog: { records: number; bytes: number; oldest: RecordSummary | null };
+  sources: Source[];
   setAside: RecordSummary[];
   /** Files that hold a damaged line. */
   damaged: string[];
@@ -27,59 +34,66 @@ export interface SpoolStatus {
 /** Reads a spool without changing it, so it is safe while writers are running. */
 export function inspectSpool(directory: string): SpoolStatus {
   const backlog = { records: 0, bytes: 0, oldest: null };
-  const status: SpoolStatus = { directory, backlog, setAside: [], damaged: [], newerFormat: [] };
+  const status: SpoolStatus = {
+    directory,
+    backlog,
+    sources: [],
+    setAside: [],
+    damaged: [],
+    newerFormat: [],
+  };
   const entries = readdirSync(directory, { withFileTypes: true }).filter((entry) => entry.isFile());
   for (const name of entries.map((entry) => entry.name).sort()) {
     const file = parseName(name);
     if (file?.kind === 'newer') status.newerFormat.push(name);
     if (file?.kind === 'damaged') status.damaged.push(name);
-    if (file?.kind !== 'segment') continue;
-    let fd: number;
     try {
-      fd = openSync(join(directory, name), 'r');
+      if (file?.kind === 'segment')
+        inspectSegment(status, new SegmentFile(directory, file.id, file.owner));
     } catch (error) {
-      if (codeOf(error) === 'ENOENT') continue; // Delivered or taken over just now.
-      throw error;
-    }
-    try {
-      inspectSegment(status, name, file, fd);
-    } finally {
-      closeSync(fd);
+      if (codeOf(error) !== 'ENOENT') throw error; // Otherwise delivered or taken over just now.
     }
   }
+  status.sources = status.sources.filter(({ records }) => records > 0);
   return status;
 }
 
-function inspectSegment(
-  status: SpoolStatus,
-  name: string,
-  file: { id: string; owner: string },
-  fd: number,
-): void {
-  const { size } = fstatSync(fd);
-  const header = readHeader(fd, size);
-  if ((header?.format ?? 0) > FORMAT_VERSION) return void status.newerFormat.push(name);
-  const { backlog } = status;
+function inspectSegment(status: SpoolStatus, file: SegmentFile): void {
+  const name = basename(file.path);
+  file.measure();
+  const header = file.readHeader() ?? NO_HEADER;
+  if (header.format > FORMAT_VERSION) return void status.newerFormat.push(name);
+  const { backlog, sources } = status;
   const resource = resourceOf(header);
-  let oldestMillis = backlog.oldest ? Date.parse(backlog.oldest.time) : Infinity;
-  for (const line of linesOf(fd, readCursor(status.directory, file.id, fd) ?? 0, size)) {
-    const { records, damaged } = parseLine(line.bytes.toString());
+  const [service, destination] = [
+    String(header.resource['service.name']),
+    header.destination ?? null,
+  ];
+  let source = sources.find((each) => each.service === service && each.destination === destination);
+  if (!source) sources.push((source = { service, destination, records: 0, lastRefusal: null }));
+  const { time, text } = file.readCompanion('refusal') ?? {};
+  if (typeof time === 'string' && time > (source.lastRefusal?.time ?? ''))
+    source.lastRefusal = { time, text: String(text) };
+
+  for (const { start, end } of file.lines(file.readCursor() ?? 0)) {
+    const { records, damaged } = parseLine(file.read(start, end - start).toString());
     if (damaged && status.damaged.at(-1) !== name) status.damaged.push(name);
-    for (const record of records.map((stored) => recordOf(stored, resource))) {
-      if (file.owner === SET_ASIDE) {
-        status.setAside.push(summaryOf(record, name));
-        continue;
+    for (const stored of records) {
+      const { hrTimeObserved, attributes, eventName } = recordOf(stored, resource);
+      const written = new Date(millisOf(hrTimeObserved)).toISOString();
+      const summary = {
+        time: written,
+        auditId: attributes.audit?.auditId,
+        action: eventName,
+        file: name,
+      };
+      source.records++;
+      if (isSetAside(file.owner)) status.setAside.push(summary);
+      else {
+        backlog.records++;
+        backlog.bytes += end - start;
+        if (!backlog.oldest || written < backlog.oldest.time) backlog.oldest = summary;
       }
-      backlog.records++;
-      backlog.bytes += line.bytes.length;
-      if (millisOf(record.hrTimeObserved) >= oldestMillis) continue;
-      oldestMillis = millisOf(record.hrTimeObserved);
-      backlog.oldest = summaryOf(record, name);
     }
   }
-}
-
-function summaryOf(record: AuditRecord, file: string): RecordSummary {
-  const time = new Date(millisOf(record.hrTimeObserved)).toISOString();
-  return { time, auditId: record.attributes.audit?.auditId, action: record.eventName, file };
 }

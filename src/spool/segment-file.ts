@@ -1,40 +1,41 @@
-import {
-  close,
-  fstatSync,
-  ftruncateSync,
-  openSync,
-  renameSync,
-  rmSync,
-  statSync,
-  utimesSync,
-} from 'node:fs';
+import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, type Report } from '../errors.js';
 import { AppendFile } from '../io/append-file.js';
-import { isInPlace } from '../io/open-file.js';
-import { writeCursor } from './cursor.js';
-import { cursorName, newSegmentId, segmentName } from './file-names.js';
+import { NEWLINE } from '../io/byte-codes.js';
+import { parseJson } from '../io/json-text.js';
+import { isInPlace, readAt } from '../io/open-file.js';
+import { wallMillis } from '../io/wall-clock.js';
+import { isObject } from '../options.js';
+import { type Companion, newSegmentId } from './file-names.js';
+import { type Header, parseLine } from './format.js';
+
+const CHUNK_BYTES = 64 * 1024;
+
+/** What was read last, from any file. Fresh buffers would pile up between garbage collections. */
+let chunk: { file: SegmentFile; start: number; bytes: Buffer } | undefined;
+let chunkMemory: Buffer | undefined;
 
 /** A segment's file. Its name says who owns it, so a rename takes it, and only one taker wins. */
 export class SegmentFile {
   readonly directory: string;
   readonly id: string;
+  owner: string;
+  size = 0;
   /** Only in the process that created the file. */
   writer: AppendFile | undefined;
-  size = 0;
-  #owner: string;
-  #readFd: number | undefined;
+  /** While it is held open, a file that is removed can be written again. */
+  fd: number | undefined;
 
   constructor(directory: string, id: string, owner: string) {
     this.directory = directory;
     this.id = id;
-    this.#owner = owner;
+    this.owner = owner;
   }
 
   /** Leaves nothing behind if it throws. */
   static create(
-    directory: string,
-    owner: string,
+    { directory, owner }: { directory: string; owner: string },
     content: Iterable<string | Buffer>,
     report: Report,
     id = newSegmentId(),
@@ -42,8 +43,9 @@ export class SegmentFile {
     const file = new SegmentFile(directory, id, owner);
     try {
       // The cursor comes first and goes last, so a segment without one has lost it.
-      writeCursor(directory, id, 0);
+      file.writeCursor(0);
       file.writer = new AppendFile(file.path, report, { exclusive: true });
+      file.fd = file.writer.fd;
       for (const piece of content) file.append(piece);
       return file;
     } catch (error) {
@@ -53,16 +55,11 @@ export class SegmentFile {
   }
 
   get path(): string {
-    return join(this.directory, segmentName(this.id, this.#owner));
+    return this.pathOf(`${this.owner}.jsonl`);
   }
 
-  get isOpen(): boolean {
-    return this.writer !== undefined || this.#readFd !== undefined;
-  }
-
-  /** Opened on first use, since a process may take over thousands of small segments. */
-  get fd(): number {
-    return this.writer?.fd ?? (this.#readFd ??= openSync(this.path, 'r'));
+  pathOf(suffix: Companion | `${string}.jsonl`): string {
+    return join(this.directory, `${this.id}.${suffix}`);
   }
 
   /** All or nothing. */
@@ -72,7 +69,7 @@ export class SegmentFile {
       this.size += writer.append(data);
     } catch (error) {
       try {
-        ftruncateSync(writer.fd, this.size);
+        fs.ftruncateSync(writer.fd, this.size);
       } catch {
         // Whoever reads the torn line reports it.
       }
@@ -80,47 +77,139 @@ export class SegmentFile {
     }
   }
 
+  /** The bytes are valid until the next read of any segment. */
+  read(start: number, length: number): Buffer {
+    if (
+      chunk?.file !== this ||
+      start < chunk.start ||
+      start + length > chunk.start + chunk.bytes.length
+    ) {
+      chunk = undefined;
+      const fd = this.fd ?? fs.openSync(this.path, 'r');
+      try {
+        if (length > CHUNK_BYTES) return readAt(fd, start, length);
+        chunkMemory ??= Buffer.allocUnsafeSlow(CHUNK_BYTES);
+        const most = Math.max(length, Math.min(CHUNK_BYTES, this.size - start));
+        chunk = { file: this, start, bytes: readAt(fd, start, most, chunkMemory) };
+      } finally {
+        if (fd !== this.fd) fs.closeSync(fd);
+      }
+    }
+    return chunk.bytes.subarray(start - chunk.start, start - chunk.start + length);
+  }
+
+  /** Where each line from `start` on ends. The last is `torn` if it has no newline, or none yet. */
+  *lines(start: number): Generator<{ start: number; end: number; torn: boolean }> {
+    for (let position = start; position < this.size; position += CHUNK_BYTES) {
+      const bytes = this.read(position, Math.min(CHUNK_BYTES, this.size - position));
+      const ends: number[] = [];
+      for (let at = 0; (at = bytes.indexOf(NEWLINE, at) + 1) > 0;) ends.push(position + at);
+      for (const end of ends) {
+        yield { start, end, torn: false };
+        start = end;
+      }
+    }
+    if (start < this.size) yield { start, end: this.size, torn: true };
+  }
+
+  /** The start of the line that holds the byte at `offset`. */
+  startOfLine(offset: number): number {
+    for (let end = offset; end > 0; end -= CHUNK_BYTES) {
+      const start = Math.max(0, end - CHUNK_BYTES);
+      const at = this.read(start, end - start).lastIndexOf(NEWLINE);
+      if (at >= 0) return start + at + 1;
+    }
+    return 0;
+  }
+
+  /** The first sound copy. */
+  readHeader(): Header | undefined {
+    for (const { start, end } of this.lines(0)) {
+      const { header, records } = parseLine(this.read(start, end - start).toString());
+      if (header || records.length > 0) return header;
+    }
+    return undefined;
+  }
+
+  /** Nothing if it is lost, or holds no JSON object. */
+  readCompanion(kind: Companion): Record<string, unknown> | undefined {
+    try {
+      const value = parseJson(fs.readFileSync(this.pathOf(kind), 'utf8'));
+      return isObject(value) ? value : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** How much was accepted, or `undefined` if the cursor is lost or makes no sense. */
+  readCursor(): number | undefined {
+    const { segment, offset } = this.readCompanion('cursor') ?? {};
+    if (segment !== this.id || !Number.isSafeInteger(offset)) return undefined;
+    const end = offset as number;
+    return end === 0 || (end > 0 && this.read(end - 1, 1)[0] === NEWLINE) ? end : undefined;
+  }
+
+  /** Overwrites in place at a fixed length, which needs no new space on a full disk. */
+  writeCursor(offset: number): void {
+    const fd = fs.openSync(
+      this.pathOf('cursor'),
+      fs.constants.O_WRONLY | fs.constants.O_CREAT,
+      0o600,
+    );
+    try {
+      fs.writeSync(fd, `${JSON.stringify({ segment: this.id, offset }).padEnd(79)}\n`);
+    } finally {
+      fs.closeSync(fd);
+    }
+  }
+
   /** Says whether the file was still there to be renamed. */
   passTo(owner: string): boolean {
     try {
-      renameSync(this.path, join(this.directory, segmentName(this.id, owner)));
+      fs.renameSync(this.path, this.pathOf(`${owner}.jsonl`));
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return false;
       throw error;
     }
-    this.#owner = owner;
+    this.owner = owner;
     return true;
   }
 
   /** Shows other processes that the owner is alive. Says whether the file is still in place. */
   touch(): boolean {
     try {
-      const now = new Date();
-      utimesSync(this.path, now, now);
+      const seconds = wallMillis() / 1000;
+      fs.utimesSync(this.path, seconds, seconds);
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return false;
       // Where times cannot be set, others may send the segment too, which loses nothing.
     }
-    return !this.isOpen || isInPlace(this.fd, this.path);
+    return this.fd === undefined || isInPlace(this.fd, this.path);
   }
 
-  sizeOnDisk(): number {
-    return (this.isOpen ? fstatSync(this.fd) : statSync(this.path)).size;
+  /** Takes the size from the disk. Says whether the file has shrunk. */
+  measure(): boolean {
+    const before = this.size;
+    this.size = (this.fd === undefined ? fs.statSync(this.path) : fs.fstatSync(this.fd)).size;
+    if (this.size !== before) chunk = undefined;
+    return this.size < before;
   }
 
   delete(): void {
     try {
-      rmSync(this.path, { force: true });
-      rmSync(join(this.directory, cursorName(this.id)), { force: true });
+      for (const path of [this.path, this.pathOf('refusal'), this.pathOf('cursor')])
+        fs.rmSync(path, { force: true });
     } finally {
       // Last, and off the event loop: it is the close that frees the blocks, which takes a while.
-      void this.close();
+      this.close();
     }
   }
 
-  async close(): Promise<void> {
-    if (this.#readFd !== undefined) close(this.#readFd, () => {});
-    this.#readFd = undefined;
-    await this.writer?.close();
+  /** It can still be read afterwards, by its name. */
+  close(): void {
+    if (this.writer) void this.writer.close();
+    else if (this.fd !== undefined) fs.close(this.fd, () => {});
+    this.fd = undefined;
+    chunk = undefined;
   }
 }

@@ -1,59 +1,93 @@
 import { appendFileSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Resource } from '@opentelemetry/resources';
 import { AuditError, type Report } from '../errors.js';
-import { piecesOf } from '../io/open-file.js';
+import { monotonicMillis } from '../io/timers.js';
+import { wallMillis } from '../io/wall-clock.js';
 import { millisOf } from '../record/time.js';
 import type { AuditRecord } from '../record/types.js';
-import { type Batch, Pending, wireBytesBeyondLine } from './batch.js';
-import type { ChunkPool } from './chunk-pool.js';
-import { readCursor, writeCursor } from './cursor.js';
-import { prepareDirectory } from './directory.js';
-import { createdAtOf, damagedName, newSegmentId } from './file-names.js';
-import { parseLine, recordOf, resourceOf, type StoredRecord } from './lines.js';
-import { type Line, lineBefore, linesOf, readHeader } from './reading.js';
-import { SegmentFile } from './segment-file.js';
+import { createdAtOf } from './file-names.js';
+import { type Header, headerLines, parseLine, recordOf, resourceOf } from './format.js';
+import type { SegmentFile } from './segment-file.js';
 
-/** How far a segment has been read and accepted. */
+const NOTHING = Buffer.alloc(0);
+
+/** A line of a segment: one record, or after damage any number. Its bytes stay on disk. */
+export class Line {
+  segment: Segment;
+  start: number;
+  size: number;
+  isSettled = false;
+  /** Its bytes, where the file cannot be counted on to have them. */
+  kept: Buffer | undefined;
+  #isReported = false;
+
+  constructor(segment: Segment, start: number, size: number) {
+    this.segment = segment;
+    this.start = start;
+    this.size = size;
+  }
+
+  get resource(): Resource {
+    return this.segment.resource;
+  }
+
+  /** Valid until another line is read. Empty if they cannot be read: the line then comes again. */
+  get bytes(): Buffer {
+    try {
+      return this.kept ?? this.segment.file.read(this.start, this.size);
+    } catch {
+      // Reported if the next reading fails too.
+      this.segment.rewind(this.segment.cursor);
+      return (this.kept = NOTHING);
+    }
+  }
+
+  keep(): void {
+    this.kept ??= Buffer.from(this.bytes);
+  }
+
+  records(): AuditRecord[] {
+    const { bytes } = this;
+    const { records, damaged } = parseLine(bytes.toString());
+    if (damaged && !this.#isReported) this.segment.keepDamaged(bytes, this.start);
+    this.#isReported = true;
+    return records.map((stored) => recordOf(stored, this.resource));
+  }
+}
+
+/** How far a segment has been read and settled. */
 export class Segment {
   file: SegmentFile;
+  readonly header: Header;
+  readonly resource: Resource;
   /** When the file can no longer grow: never while it is being written. */
-  finalAt: number;
+  finalAt = 0;
+  /** Whether the file was made for one refused record. */
+  isIsolated = false;
+  /** For a segment of our own records: where the first of them was written. */
+  origin: { segment: Segment; start: number } | undefined;
+  /** When the oldest record that is not yet settled was written, or a little earlier. */
+  oldestMillis: number;
+  savedCursor: number;
   readonly #report: Report;
-  #resource: Resource | undefined;
-  #readOffset = 0;
-  /** The size at which the file was found to end in half a line. */
-  #tornAt: number | undefined;
-  #unreadSince: number;
-  #savedCursor = 0;
-  /**
-   * Read and not yet accepted, in the file's order. Not a Set: one that is kept and keeps changing
-   * holds on to former members until a full garbage collection.
-   */
-  #pending: Pending[] = [];
-  /** The offsets of records past `#readOffset` that were accepted out of turn. */
-  readonly #acceptedEarly = new Set<number>();
-  /** Where the last record that was read out of turn starts, and the file's size at the time. */
-  #outOfTurn = { start: 0, size: 0 };
-  readonly #scopes = new Map<string, StoredRecord['scope']>();
+  #readOffset: number;
+  /** Read, in the file's order, from the first that is not yet settled. */
+  #pending: Line[] = [];
+  /** Read out of turn, by their offset. */
+  readonly #samples = new Map<number, Line>();
 
-  /** Without `resource`, the file is another process's, and is opened when it is first read. */
-  constructor(file: SegmentFile, finalAt: number, report: Report, resource?: Resource) {
+  constructor(file: SegmentFile, header: Header, cursor: number, report: Report) {
     this.file = file;
-    this.finalAt = finalAt;
+    this.header = header;
+    this.resource = resourceOf(header);
+    this.#readOffset = this.savedCursor = cursor;
     this.#report = report;
-    this.#resource = resource;
-    this.#unreadSince = createdAtOf(file.id);
-    if (resource) this.#readOffset = file.size;
+    this.oldestMillis = createdAtOf(file.id);
   }
 
-  get resource(): Resource | undefined {
-    return this.#resource;
-  }
-
-  /** Everything before this offset was accepted or set aside. */
+  /** Everything before this offset was accepted or moved to another file. */
   get cursor(): number {
-    return this.#pending[0]?.offset ?? this.#readOffset;
+    return this.#pending[0]?.start ?? this.#readOffset;
   }
 
   get backlogBytes(): number {
@@ -61,175 +95,96 @@ export class Segment {
   }
 
   get isFinal(): boolean {
-    return performance.now() >= this.finalAt;
+    return monotonicMillis() >= this.finalAt;
   }
 
   get hasUnread(): boolean {
-    return this.#readOffset < this.file.size && (this.#tornAt !== this.file.size || this.isFinal);
-  }
-
-  /** When the oldest record that is not yet accepted was written, or a little earlier. */
-  get oldestMillis(): number {
-    const first = this.#pending[0];
-    return first ? millisOf(first.record.hrTimeObserved) : this.#unreadSince;
+    return this.#readOffset < this.file.size;
   }
 
   append(line: Buffer): void {
-    if (this.#readOffset === this.file.size) this.#unreadSince = Date.now();
+    if (this.backlogBytes === 0) this.oldestMillis = wallMillis();
     this.file.append(line);
   }
 
-  /** Adds unread records to the batch. Returns false once the batch is full. */
-  readInto(batch: Batch, pool: ChunkPool): boolean {
-    const resource = this.#resource ?? this.#open();
-    const before = batch.records.length;
-    let hasRoom = true;
-    for (const line of linesOf(this.file.fd, this.#readOffset, this.file.size, pool.allocate)) {
-      if (!line.terminated && !this.isFinal) {
-        this.#tornAt = this.file.size;
-        break;
-      }
-      if (this.#acceptedEarly.delete(line.start)) this.#readOffset = line.end;
-      else if (!(hasRoom = this.#readLine(line, resource, batch))) break;
+  /** Adds about so many bytes of unread lines to `lines`. Returns the bytes that it has passed. */
+  readInto(lines: Line[], bytes: number): number {
+    const from = this.#readOffset;
+    for (const { start, end, torn } of this.file.lines(from)) {
+      if (start - from >= bytes || (torn && !this.isFinal)) break;
+      this.#readOffset = end;
+      if (this.#samples.get(start)?.isSettled) continue;
+      const line = new Line(this, start, end - start);
+      this.#pending.push(line);
+      lines.push(line);
     }
-    const last = batch.records.length > before && batch.records.at(-1);
-    if (last) this.#unreadSince = millisOf(last.record.hrTimeObserved);
-    return hasRoom;
+    return this.#readOffset - from;
   }
 
-  /** Says whether the batch had room for it. */
-  #readLine(line: Line, resource: Resource, batch: Batch): boolean {
-    const add = (bytes: number, record: AuditRecord | (() => AuditRecord)): void => {
-      const pending = new Pending(this, line.start, bytes, record);
-      this.#pending.push(pending);
-      batch.records.push(pending);
-    };
-    const encodedBytes = batch.encode(line.bytes, resource);
-    if (encodedBytes > 0) {
-      this.#readOffset = line.end;
-      add(encodedBytes, this.#parser(line.bytes, resource));
-      return true;
-    }
-    const parsed = parseLine(line.bytes.toString());
-    const records = parsed.records.map((stored) => recordOf(this.#shareScope(stored), resource));
-    let bytes = line.bytes.length;
-    for (const record of records) bytes += wireBytesBeyondLine(record);
-    if (records.length > 0 && !batch.reserve(bytes, resource)) return false;
-    this.#readOffset = line.end;
-    for (const record of records) add(bytes, record);
-    if (parsed.damaged) this.#keepDamaged(line);
-    return true;
+  /** Steps over a header that is as it was written. One that is not reads as lines with no record. */
+  skipHeader(): void {
+    const header = Buffer.from(headerLines(this.header));
+    if (this.#readOffset === 0 && new Line(this, 0, header.length).bytes.equals(header))
+      this.#readOffset = header.length;
   }
 
-  /** For a line that is known to be one sound record. */
-  #parser(line: Buffer, resource: Resource): () => AuditRecord {
-    return () => recordOf(this.#shareScope(JSON.parse(line.toString())), resource);
+  /** A sound line from 0 to 1 of the way through what is unread. Unless settled, it comes again. */
+  sample(position: number): Line | undefined {
+    const offset =
+      this.#readOffset + Math.floor(position * (this.file.size - 1 - this.#readOffset));
+    const [{ start, end, torn } = { start: 0, end: 0, torn: true }] = this.file.lines(
+      this.file.startOfLine(offset),
+    );
+    if (torn || start < this.#readOffset || this.#samples.get(start)?.isSettled) return undefined;
+    if (parseLine(this.file.read(start, end - start).toString()).damaged) return undefined;
+    const line = new Line(this, start, end - start);
+    this.#samples.set(start, line);
+    return line;
   }
 
-  /** The last unread record, or on each further call the one before, until the file grows. */
-  readOutOfTurn(): Pending | undefined {
-    const resource = this.#resource ?? this.#open();
-    const { fd, size } = this.file;
-    for (
-      let end = this.#outOfTurn.size === size ? this.#outOfTurn.start : size;
-      end > this.#readOffset;
-    ) {
-      const line = lineBefore(fd, this.#readOffset, end);
-      this.#outOfTurn = { start: (end = line.start), size };
-      const { records, damaged } = parseLine(line.bytes.toString());
-      if (!records[0] || damaged || this.#acceptedEarly.has(line.start)) continue;
-      return new Pending(this, line.start, line.bytes.length, recordOf(records[0], resource));
-    }
-    return undefined;
+  /** Moves the cursor past the lines that are settled, or have gone to another segment. */
+  advance(): void {
+    const first = this.#pending.findIndex((line) => !line.isSettled && line.segment === this);
+    const last = this.#pending.splice(0, first < 0 ? Infinity : first).at(-1);
+    if (last?.segment !== this || this.backlogBytes === 0) return;
+    const [record] = parseLine(last.bytes.toString()).records;
+    if (record) this.oldestMillis = millisOf(record.observed ?? record.time);
   }
 
-  /** Afterwards no record that is still pending needs the bytes that it was read from. */
-  parsePending(): void {
-    for (const pending of this.#pending) void pending.record;
+  /** Takes a line as its only one. */
+  adopt(line: Line): void {
+    const start = this.#readOffset;
+    Object.assign(line, { segment: this, start, size: this.file.size - start, kept: undefined });
+    this.#pending = [line];
+    this.#readOffset = this.file.size;
   }
 
-  settle(records: readonly Pending[]): void {
-    const settled = new Set(records);
-    this.#pending = this.#pending.filter((pending) => !settled.delete(pending));
-    for (const { offset } of settled) this.#acceptedEarly.add(offset);
-  }
-
-  saveCursor(): void {
-    const { cursor } = this;
-    if (cursor === this.#savedCursor) return;
-    writeCursor(this.file.directory, this.file.id, cursor);
-    this.#savedCursor = cursor;
+  /** Reads again from `offset`. What was handed out and is not in memory becomes empty. */
+  rewind(offset: number): void {
+    this.#pending = this.#pending.filter((line) => line.segment === this);
+    for (const line of this.#pending)
+      Object.assign(line, { start: offset, kept: line.kept ?? NOTHING });
+    this.#readOffset = offset;
+    this.#samples.clear();
   }
 
   /** Notices what a writer that woke up has added, and what something else has cut. */
   remeasure(): void {
-    const size = this.file.sizeOnDisk();
-    const shrank = size < this.file.size;
-    this.file.size = size;
-    if (!shrank) return;
-    // No offset means anything any more.
-    this.#readOffset = 0;
-    this.#acceptedEarly.clear();
-    for (const pending of this.#pending) pending.offset = 0;
+    if (!this.file.measure()) return;
+    this.rewind(0);
     this.finalAt = 0;
-    this.#reportDamage(
-      'was cut short from outside',
-      'What is left of it is sent again. Look for gaps in audit.sequence.',
-    );
+    const remedy = 'What is left of it is sent again. Look for gaps in audit.sequence.';
+    this.reportDamage('was cut short from outside', remedy);
   }
 
-  /** Copies a file that was removed or taken over, through the descriptor that still holds it. */
-  restore(owner: string): void {
-    const lost = this.file;
-    const id = newSegmentId(createdAtOf(lost.id));
-    const content = piecesOf(lost.fd, 0, lost.size);
+  keepDamaged(bytes: Buffer, start: number): void {
+    const path = this.file.pathOf('damaged');
+    const problem = `has a ${bytes.includes('\n') ? 'corrupt' : 'torn'} line at byte ${start}`;
     try {
-      prepareDirectory(lost.directory);
-      this.file = SegmentFile.create(lost.directory, owner, content, this.#report, id);
+      appendFileSync(path, bytes, { mode: 0o600 });
+      this.reportDamage(problem, `All that is readable is sent. The line is kept in ${path}.`);
     } catch (error) {
-      this.finalAt = 0; // A record added to the lost file would die with the process.
-      throw error;
-    }
-    void lost.close();
-    this.#savedCursor = 0;
-    this.saveCursor();
-  }
-
-  #open(): Resource {
-    const { directory, id, fd, size } = this.file;
-    const header = readHeader(fd, size);
-    const cursor = readCursor(directory, id, fd);
-    this.#readOffset = this.#savedCursor = Math.min(cursor ?? 0, size);
-    this.#resource = resourceOf(header);
-    if (cursor === undefined) {
-      this.#reportDamage('has lost its cursor', 'It is sent from the start, so expect duplicates.');
-    }
-    // An empty file is a writer that died before its first byte.
-    if (!header && size > 0) {
-      this.#reportDamage(
-        'has no header',
-        'Its records are sent with the service name "unknown_service".',
-      );
-    }
-    return this.#resource;
-  }
-
-  /** The stock exporter groups records by the identity of their scope. */
-  #shareScope(stored: StoredRecord): StoredRecord {
-    const known = this.#scopes.get(stored.scope.name);
-    if (known && known.version === stored.scope.version) stored.scope = known;
-    else this.#scopes.set(stored.scope.name, stored.scope);
-    return stored;
-  }
-
-  #keepDamaged(line: Line): void {
-    const path = join(this.file.directory, damagedName(this.file.id));
-    const problem = `has a ${line.terminated ? 'corrupt' : 'torn'} line at byte ${line.start}`;
-    try {
-      appendFileSync(path, line.bytes, { mode: 0o600 });
-      this.#reportDamage(problem, `All that is readable is sent. The line is kept in ${path}.`);
-    } catch (error) {
-      this.#reportDamage(
+      this.reportDamage(
         problem,
         'All that is readable is sent. The line could not be kept.',
         error,
@@ -237,7 +192,7 @@ export class Segment {
     }
   }
 
-  #reportDamage(problem: string, remedy: string, cause?: unknown): void {
+  reportDamage(problem: string, remedy: string, cause?: unknown): void {
     this.#report(new AuditError('SPOOL_DAMAGED', `${this.file.path} ${problem}`, remedy, cause));
   }
 }

@@ -2,14 +2,15 @@ import type { Resource } from '@opentelemetry/resources';
 import type { Report } from '../errors.js';
 import { checkWritable, isDiskFull } from '../io/directory.js';
 import { JsonWriter } from '../io/json-writer.js';
+import { wallMillis } from '../io/wall-clock.js';
 import type { AuditRecord } from '../record/types.js';
-import { type Backlog, CHECK_MILLIS } from './backlog.js';
 import { Capacity } from './capacity.js';
 import { diskHasRoom, prepareDirectory } from './directory.js';
 import { FREE } from './file-names.js';
-import { headerLines, recordLine } from './lines.js';
+import { headerLines, headerOf, recordLine } from './format.js';
 import { SegmentFile } from './segment-file.js';
 import { Segment } from './segment.js';
+import { CHECK_MILLIS, FEW_FILES, type Spool } from './spool.js';
 
 const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
 /** A delivered segment is kept this long for further records, and then leaves the disk. */
@@ -17,23 +18,26 @@ const IDLE_MILLIS = 5_000;
 
 /** Appends records to this process's newest segment, within the spool's capacity. */
 export class SpoolWriter {
-  readonly #backlog: Backlog;
+  readonly #spool: Spool;
+  readonly #destination: string | undefined;
   readonly #report: Report;
   readonly #capacity: Capacity;
   readonly #segmentBytes: number;
   readonly #json = new JsonWriter();
   /** The newest segment. It takes records until it is final. */
   #latest: Segment | undefined;
+  #resource: Resource | undefined;
   #toSync: Segment | undefined;
   #lastSync: { ofFile: Promise<void>; confirmed: Promise<void> } | undefined;
   #checkedAt = 0;
   #writtenAt = 0;
   #closed = false;
 
-  constructor(backlog: Backlog, maxBytes: number, report: Report) {
-    this.#backlog = backlog;
+  constructor(spool: Spool, destination: string | undefined, maxBytes: number, report: Report) {
+    this.#spool = spool;
+    this.#destination = destination;
     this.#report = report;
-    this.#capacity = new Capacity(backlog.directory, maxBytes, report);
+    this.#capacity = new Capacity(spool.directory, maxBytes, report);
     this.#segmentBytes = Math.min(maxBytes / 16, MAX_SEGMENT_BYTES);
   }
 
@@ -62,7 +66,7 @@ export class SpoolWriter {
     const ofFile = file.writer?.sync() ?? Promise.resolve();
     if (this.#lastSync?.ofFile !== ofFile) {
       const confirmed = ofFile.then(async () => {
-        if (!this.#backlog.has(segment)) return;
+        if (!this.#spool.segments.has(segment)) return;
         this.#confirmInPlace(segment);
         if (segment.file !== file) await segment.file.writer?.sync();
       });
@@ -74,9 +78,8 @@ export class SpoolWriter {
   /** To be called every second or so. */
   maintain(): void {
     const crowded = this.#capacity.usedBytes > this.#capacity.maxBytes / 2;
-    const idle = Math.abs(Date.now() - this.#writtenAt) > IDLE_MILLIS;
+    const idle = Math.abs(wallMillis() - this.#writtenAt) > IDLE_MILLIS;
     if (this.#latest?.backlogBytes === 0 && (idle || crowded)) this.#finishLatest();
-    this.#check();
     this.#recount();
     this.#capacity.warnIfNearlyFull();
   }
@@ -85,19 +88,18 @@ export class SpoolWriter {
   hasRoom(): boolean {
     this.#recount();
     try {
-      if (!this.#capacity.hasRoom || !diskHasRoom(this.#backlog.directory)) return false;
-      checkWritable(this.#backlog.directory);
+      if (!this.#capacity.hasRoom || !diskHasRoom(this.#spool.directory)) return false;
+      checkWritable(this.#spool.directory);
       return true;
     } catch {
       return false; // The write that failed was reported with its cause.
     }
   }
 
-  /** Gives up every segment. Records can still be appended, for the next process. */
+  /** Before the spool gives up its segments. Records can still be appended, for the next process. */
   close(): void {
     this.#closed = true;
     this.#finishLatest();
-    this.#backlog.release();
   }
 
   #append(line: Buffer, resource: Resource): Segment {
@@ -106,14 +108,14 @@ export class SpoolWriter {
     if (!segment || !this.#takes(segment, bytes, resource)) {
       line = Buffer.from(line); // `onError` may log before it is written, which would overwrite it.
       segment = this.#startSegment(bytes, resource);
-      this.#backlog.add(segment);
+      this.#spool.segments.add(segment);
     }
     segment.append(line);
     this.#capacity.usedBytes += bytes;
     // After the write, not before: the process may stand still between any two steps.
-    this.#writtenAt = Date.now();
+    this.#writtenAt = wallMillis();
     if (Math.abs(this.#writtenAt - this.#checkedAt) < CHECK_MILLIS) return segment;
-    this.#check();
+    this.#checkedAt = this.#writtenAt;
     this.#confirmInPlace(segment);
     return segment;
   }
@@ -125,9 +127,9 @@ export class SpoolWriter {
     if (
       !segment ||
       !this.#takes(segment, bytes, resource) ||
-      !segment.file.passTo(this.#backlog.owner)
+      !segment.file.passTo(this.#spool.owner)
     ) {
-      void segment?.file.close();
+      segment?.file.close();
       segment = this.#startSegment(bytes, resource);
     }
     try {
@@ -143,7 +145,7 @@ export class SpoolWriter {
   #takes(segment: Segment, bytes: number, resource: Resource): boolean {
     return (
       segment.finalAt === Infinity &&
-      segment.resource === resource &&
+      this.#resource === resource &&
       segment.file.size < this.#segmentBytes &&
       !segment.file.writer?.syncFailed &&
       this.#capacity.admits(bytes)
@@ -151,40 +153,45 @@ export class SpoolWriter {
   }
 
   #startSegment(bytes: number, resource: Resource): Segment {
-    const { directory, owner } = this.#backlog;
-    const header = headerLines(resource);
-    const needed = bytes + Buffer.byteLength(header);
+    const spool = this.#spool;
+    const header = headerOf(resource, this.#destination);
+    const text = headerLines(header);
     // A full spool is asked often, so it is measured again only now and then.
     const wasWriting = this.#latest?.finalAt === Infinity;
     this.#finishLatest();
-    if (wasWriting || Math.abs(Date.now() - this.#checkedAt) >= CHECK_MILLIS) {
-      this.#check();
-      this.#backlog.survey({ take: false });
-    }
+    if (wasWriting || Math.abs(wallMillis() - this.#checkedAt) >= CHECK_MILLIS) this.#catchUp();
     this.#recount();
-    if (!this.#capacity.admits(needed)) throw this.#capacity.fullError();
-    prepareDirectory(directory);
-    const file = SegmentFile.create(directory, owner, [header], this.#report);
+    if (!this.#capacity.admits(bytes + Buffer.byteLength(text))) throw this.#capacity.fullError();
+    if (spool.segments.size >= FEW_FILES) this.#latest?.file.close();
+    prepareDirectory(spool.directory);
+    const file = SegmentFile.create(spool, [text], this.#report);
     this.#capacity.usedBytes += file.size;
     // `onError` may have logged, and so started a segment, during the survey.
     this.#finishLatest();
-    return (this.#latest = new Segment(file, Infinity, this.#report, resource));
+    const segment = new Segment(file, header, file.size, this.#report);
+    segment.finalAt = Infinity;
+    segment.origin = { segment, start: 0 };
+    this.#resource = resource;
+    return (this.#latest = segment);
   }
 
   #finishLatest(): void {
     if (this.#latest) this.#latest.finalAt = 0;
   }
 
-  #check(): void {
-    this.#checkedAt = Date.now();
-    this.#backlog.checkAll();
+  /** Does the timer's work, for code that never yields, unless that would make a call slow. */
+  #catchUp(): void {
+    this.#checkedAt = wallMillis();
+    if (this.#spool.neighbours.fileCount + this.#spool.segments.size > 4 * FEW_FILES) return;
+    this.#spool.checkAll();
+    this.#spool.survey();
   }
 
   #confirmInPlace(segment: Segment): void {
-    if (!this.#backlog.check(segment)) throw new Error(`${segment.file.path} is gone`);
+    if (!this.#spool.check(segment)) throw new Error(`${segment.file.path} is gone`);
   }
 
   #recount(): void {
-    this.#capacity.usedBytes = this.#backlog.otherBytes + this.#backlog.ownBytes;
+    this.#capacity.usedBytes = this.#spool.usedBytes;
   }
 }

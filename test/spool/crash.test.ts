@@ -152,7 +152,10 @@ test('a spool of format 1 opens whole', async () => {
   await processor.forceFlush();
   // One SDK generation writes this zero, and the other leaves it out.
   const records = receiver.records.map((record) => ({ droppedAttributesCount: 0, ...record }));
-  expect([records, errors]).toEqual([expected, []]);
+  expect([records, errors]).toEqual([
+    [...expected, expect.objectContaining({ eventName: 'SetAside' })],
+    [],
+  ]);
   expect(distinct(receiver.ids())).toEqual(sorted(receiver.ids()));
-  expect(spoolFiles(directory, '.aside.jsonl')).toHaveLength(1);
+  expect(spoolFiles(directory)).toEqual([]);
 });

@@ -15,13 +15,17 @@ import { FORMAT_VERSION } from './file-names.js';
  */
 const LINE_START = '\t';
 
-interface Header {
+export interface Header {
   format: number;
+  /** Counts additions that a reader of the same `format` may ignore. */
+  revision?: number;
   resource: Attributes;
-  schemaUrl?: string;
+  schemaUrl?: string | undefined;
+  /** Where the writer was sending, if it knew. */
+  destination?: string | undefined;
 }
 
-export interface StoredRecord {
+interface StoredRecord {
   time: HrTime;
   /** Left out if it equals `time`. */
   observed?: HrTime;
@@ -33,14 +37,17 @@ export interface StoredRecord {
   attributes: AuditRecord['attributes'];
 }
 
+export function headerOf({ attributes, schemaUrl }: Resource, destination?: string): Header {
+  return { format: FORMAT_VERSION, revision: 1, resource: attributes, schemaUrl, destination };
+}
+
 /** Written twice, so that one damaged line cannot take the resource from a whole segment. */
-export function headerLines({ attributes, schemaUrl }: Resource): string {
-  const header: Header = { format: FORMAT_VERSION, resource: attributes, schemaUrl };
+export function headerLines(header: Header): string {
   return `${LINE_START}${JSON.stringify(header)}\n`.repeat(2);
 }
 
 /**
- * Valid only until `json` is used again. otlp-request.ts reads the members in this order, and is slow
+ * Valid only until `json` is used again. otlp/json-body.ts reads the members in this order, and is slow
  * for any other.
  */
 export function recordLine(record: AuditRecord, json = new JsonWriter()): Buffer {
@@ -75,7 +82,7 @@ export function recordOf(stored: StoredRecord, resource: Resource): AuditRecord 
   return unstamped ? Object.assign(record, { unstamped: true }) : record;
 }
 
-export interface ParsedLine {
+interface ParsedLine {
   header?: Header;
   records: StoredRecord[];
   damaged: boolean;
@@ -107,7 +114,12 @@ function isStoredRecord(value: unknown): value is StoredRecord {
   );
 }
 
-export function resourceOf(header: Header | undefined): Resource {
-  const attributes = header?.resource ?? { 'service.name': 'unknown_service' };
-  return resourceFromAttributes(attributes, { schemaUrl: header?.schemaUrl });
+/** For a segment that has lost both copies of its own. */
+export const NO_HEADER: Header = {
+  format: FORMAT_VERSION,
+  resource: { 'service.name': 'unknown_service' },
+};
+
+export function resourceOf({ resource, schemaUrl }: Header): Resource {
+  return resourceFromAttributes(resource, { schemaUrl });
 }

@@ -1,12 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import type { Resource } from '@opentelemetry/resources';
 import { NINE } from '../io/byte-codes.js';
-import { type ByteWriter, holds, type Span, spanOf, viewOf } from '../io/bytes.js';
+import { type ByteWriter, type Span, spanOf, textOf, viewOf } from '../io/bytes.js';
 import { endOfDigits, endOfNumber, endOfText } from '../io/json-scalars.js';
 import { JsonScanner } from '../io/json-scanner.js';
 import { BODY_AFTER_ACTION } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
-import { writeKeyValues } from './otlp-values.js';
+import { writeKeyValues } from './json-values.js';
 
 const spansOf = <Name extends string>(texts: Record<Name, string>): Record<Name, Span> =>
   Object.fromEntries(
@@ -62,7 +62,7 @@ type Time = [seconds: Span, nanos: Span];
  * The body of an OTLP/JSON request, made straight from lines of the spool. Each record has the values
  * that the stock exporter would write, without the objects that parsing and encoding would make.
  */
-export class OtlpRequest {
+export class JsonBody {
   readonly #out: ByteWriter;
   readonly #maxBytes: number;
   /** Those of the last record. */
@@ -89,7 +89,8 @@ export class OtlpRequest {
       return 0;
     }
     this.#resource = resource;
-    this.#scope = scope;
+    // A copy, since the line's memory is used again.
+    if (scope !== this.#scope) this.#scope = spanOf(textOf(scope));
     return out.length - before;
   }
 
@@ -106,7 +107,8 @@ export class OtlpRequest {
     const time = takeTime(input);
     const observed = input.skip(LINE.observed) ? takeTime(input) : time;
     const severity = SEVERITIES.find(({ line }) => input.skip(line));
-    const scope = takeScope(input);
+    const last = this.#scope;
+    const scope = last && input.skip(last) ? last : takeScope(input);
     const trace = input.skip(LINE.traceId) && takeTrace(input);
     input.expect(LINE.attributes);
     const attributesAt = input.at;
@@ -152,7 +154,7 @@ export class OtlpRequest {
       writeKeyValues(attributes, out);
       if (!attributes.isAtEnd) return false;
       out.text(',"droppedAttributesCount":0},"scopeLogs":[{"scope":');
-    } else if (last && holds(scope.view, scope.start, scope.end, last)) {
+    } else if (scope === last) {
       out.span(OTLP.comma);
       return true;
     } else out.text(']},{"scope":');

@@ -18,7 +18,9 @@ const SPAN = { traceId: 'ab'.repeat(16), spanId: 'cd'.repeat(8), traceFlags: 1 }
 
 /** A spool with `count` varied records of two processes, none of them sent. */
 async function spoolWith(count, padEvery = Infinity) {
-  const [directory, refusing] = [tempDirectory(), await testReceiver(() => 503)];
+  const directory = tempDirectory();
+  // It names no destination, so any process may send what it leaves.
+  const exporter = { export() {}, async shutdown() {} };
   const event = fc.record({
     action: fc.string({ minLength: 1, unit: 'grapheme' }),
     severity: fc.constantFrom('DEBUG', 'INFO', 'WARN', 'ERROR'),
@@ -35,8 +37,8 @@ async function spoolWith(count, padEvery = Infinity) {
       { schemaUrl },
     );
     const { processor } = durable(
-      refusing,
-      { directory, shutdownTimeoutMillis: 0 },
+      {},
+      { directory, exporter, shutdownTimeoutMillis: 0 },
       { resource, limits: { maxBytes: 2 ** 20 } },
     );
     const loggers = [processor.getLogger('a'), processor.getLogger('"b"', '1.2')];

@@ -1,0 +1,64 @@
+const FIRST_WAIT_MILLIS = 50;
+const WAIT_GROWTH = 1.3;
+const MAX_WAIT_MILLIS = 10_000;
+/** While someone waits for a flush. */
+const MAX_URGENT_WAIT_MILLIS = 1_000;
+/** A receiver that takes longer than this gets fewer requests at once. */
+const SLOW_MILLIS = 1_000;
+const FIRST_ALLOWANCE = 8;
+const MAX_ALLOWANCE = 512;
+
+/** How hard a receiver may be pressed. Only its answers change that, never the application. */
+export class Pace {
+  /** How many requests may be in flight. */
+  window = 1;
+  /** Failures since the last acceptance that were each followed by a wait. */
+  waits = 0;
+  /** How many expected refusals in a row need no wait. */
+  allowance = FIRST_ALLOWANCE;
+  readonly #random: () => number;
+  #unwaited = 0;
+  #failedAt = -Infinity;
+  #jitter = 1;
+
+  constructor(random: () => number) {
+    this.#random = random;
+  }
+
+  /** Whether the next refusal will start a back-off, unless something is accepted first. */
+  get isAllowanceSpent(): boolean {
+    return this.waits === 0 && this.#unwaited >= this.allowance;
+  }
+
+  nextAt(isUrgent: boolean): number {
+    if (this.waits === 0) return -Infinity;
+    const most = isUrgent ? MAX_URGENT_WAIT_MILLIS : MAX_WAIT_MILLIS;
+    return (
+      this.#failedAt +
+      Math.min(FIRST_WAIT_MILLIS * WAIT_GROWTH ** (this.waits - 1), most) * this.#jitter
+    );
+  }
+
+  accepted(millis: number, maxWindow: number): void {
+    this.window =
+      millis < SLOW_MILLIS ? Math.min(this.window + 1, maxWindow) : Math.max(this.window - 1, 1);
+    // So many refusals in a row were no outage, so the next run may be longer.
+    if (this.isAllowanceSpent) this.allowance = Math.min(2 * this.allowance, MAX_ALLOWANCE);
+    this.waits = this.#unwaited = 0;
+  }
+
+  /** `isExpected` says that the request was known to hold a doubtful record. */
+  refused(now: number, isExpected: boolean): void {
+    this.window = 1;
+    if (isExpected && this.waits === 0 && this.#unwaited++ < this.allowance) return;
+    this.waits++;
+    this.#failedAt = now;
+    // So that a fleet does not come back all at once.
+    this.#jitter = 0.75 + this.#random() / 4;
+    this.resetAllowance();
+  }
+
+  resetAllowance(): void {
+    this.allowance = FIRST_ALLOWANCE;
+  }
+}

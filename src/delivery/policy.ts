@@ -1,0 +1,295 @@
+// What to send when. docs/delivery.md states the rules. There is no I/O and no clock in here: the
+// caller asks `next`, makes the request, and brings back the answer.
+import type { Answer, Refusal } from '../otlp/answer.js';
+import { Pace } from './pace.js';
+
+/** Under 512 KiB, which leaves room on the way to Kafka's 1,000,000 bytes. */
+const MAX_REQUEST_BYTES = 500 * 1024;
+const MIN_REQUEST_BYTES = 4 * 1024;
+const MAX_IN_FLIGHT = 30;
+/** Lets a batch gather. */
+export const LINGER_MILLIS = 200;
+const MAX_RETRY_AFTER_MILLIS = 60_000;
+/** Failures in a row after which only single records are tried. */
+const PROBE_AFTER = 3;
+/** Its multiples spread evenly between 0 and 1, however many there are. */
+const GOLDEN_RATIO = 0.618034;
+/** Refusals of a record alone before it is set aside. */
+const STRIKES = { refused: 4, 'too large': 4, unavailable: 12, busy: 24, erratic: 24 };
+const ERRATIC_MILLIS = 60_000;
+/** Past this many, suspects are judged before anything new is sent. */
+const MAX_SUSPECTS = 1_000;
+const ROUND_MILLIS = 3_600_000;
+
+/** Where lines come from and go to. */
+export interface Store<Line> {
+  read(bytes: number): Line[];
+  /** One unread line, from 0 to 1 of the way to the newest. */
+  sample(position: number): Line | undefined;
+  readSetAside(): Iterator<Line>;
+  isolate(line: Line): void;
+  /** Says whether it could. Without a refusal, the line was set aside before. */
+  setAside(line: Line, refusal?: Refusal): boolean;
+}
+
+/** Lines that were refused together, or a half of such. */
+interface Part<Line> {
+  lines: Line[];
+  /** How many requests had been accepted at its first refusal, and at its last. */
+  acceptedAtFirst: number;
+  acceptedAtLast: number;
+  /** When just these lines were last refused. */
+  refusedAt?: number;
+  /** Refusals while the receiver was taking other records. */
+  strikes: number;
+  strikesLeft?: number;
+  dueAt: number;
+}
+
+export interface Attempt<Line> {
+  /** `control` repeats a record that was accepted, to learn whether the receiver works at all. */
+  purpose: 'batch' | 'probe' | 'control' | 'set aside';
+  /** The caller sends the first of them, as many as fit `maxBytes`, and says so with `sent`. */
+  lines: Line[];
+  part?: Part<Line>;
+}
+
+export interface PolicyOptions {
+  concurrency: number;
+  /** When records that are set aside are tried: at the start and every hour, all at once, or never. */
+  setAside: 'hourly' | 'now' | 'never';
+  random?: () => number;
+}
+
+export class Policy<Line extends { readonly size: number }> {
+  maxBytes = MAX_REQUEST_BYTES;
+  /** Requests that were accepted. */
+  accepted = 0;
+  /** A line of the last request that was accepted in full. */
+  control: Line | undefined;
+  readonly #store: Store<Line>;
+  readonly #options: PolicyOptions;
+  readonly #pace: Pace;
+  /** Apart, so that records which are known to be refused never delay the others. */
+  readonly #roundPace: Pace;
+  /** Read, and never sent. */
+  #fresh: Line[] = [];
+  #parts: Part<Line>[] = [];
+  /** Records that were refused alone while others were accepted. */
+  #suspects: Part<Line>[] = [];
+  #inFlight = 0;
+  #notBefore = -Infinity;
+  #gatherUntil = -Infinity;
+  #lastKind: Refusal['kind'] | undefined;
+  /** The last two times that the receiver took what it had refused, counting each outage once. */
+  #turnabouts = [-Infinity, -Infinity] as [number, number];
+  /** Goes once through what is set aside. */
+  #round: Iterator<Line> | undefined;
+  #nextRoundAt: number;
+
+  constructor(store: Store<Line>, options: PolicyOptions) {
+    this.#store = store;
+    this.#options = options;
+    this.#pace = new Pace(options.random ?? Math.random);
+    this.#roundPace = new Pace(options.random ?? Math.random);
+    this.#nextRoundAt = options.setAside === 'never' ? Infinity : -Infinity;
+    if (options.setAside === 'now') this.#roundPace.allowance = Infinity;
+  }
+
+  /** Whether it was asked to try all that is set aside, and has yet to finish. */
+  get owesRound(): boolean {
+    return this.#options.setAside === 'now' && this.#round !== undefined;
+  }
+
+  /** Queues a line that is not in the store. Someone waits for it, so no batch gathers first. */
+  add(line: Line): void {
+    this.#fresh.push(line);
+    this.#gatherUntil = -Infinity;
+  }
+
+  /** The request to make, or else the time to ask again. An answer or a new line is a reason too. */
+  next(now: number, isUrgent: boolean): Attempt<Line> | number {
+    const pace = this.#pace;
+    if (this.#inFlight >= pace.window) return Infinity;
+    const at = Math.max(this.#notBefore, pace.nextAt(isUrgent));
+    if (now < at) return at;
+    // Only large batches of new lines go side by side.
+    const isSearching = this.#parts.length > 0 || this.#suspects.length > MAX_SUSPECTS;
+    if (this.#inFlight > 0) return (!isSearching && this.#freshBatch(now, false)) || Infinity;
+    const attempt =
+      (pace.isAllowanceSpent && this.#controlAttempt()) ||
+      (pace.waits >= PROBE_AFTER && this.#probe(pace.waits - PROBE_AFTER, now, isUrgent)) ||
+      attemptOf(this.#parts.shift()) ||
+      (!isSearching && this.#freshBatch(now, isUrgent || now >= this.#gatherUntil)) ||
+      this.#suspectAttempt(now) ||
+      this.#setAsideAttempt(now, isUrgent);
+    if (attempt) return attempt;
+    if (this.#suspects.length === 0) pace.resetAllowance();
+    return this.#suspects.reduce(
+      (soonest, { dueAt }) => Math.min(soonest, dueAt),
+      Math.min(
+        this.#fresh.length > 0 && !isSearching ? this.#gatherUntil : Infinity,
+        this.#round ? this.#roundPace.nextAt(isUrgent) : this.#nextRoundAt,
+      ),
+    );
+  }
+
+  /** Says how many of the attempt's lines are on their way. The rest go back. */
+  sent(attempt: Attempt<Line>, count: number): void {
+    this.#inFlight++;
+    const rest = attempt.lines.splice(count);
+    if (rest.length === 0) return;
+    if (!attempt.part) return void (this.#fresh = rest.concat(this.#fresh));
+    attempt.part.refusedAt = undefined;
+    this.#parts.unshift({ ...attempt.part, lines: rest });
+  }
+
+  /** With no answer, the lines held no record. */
+  answered(
+    attempt: Attempt<Line>,
+    outcome: { answer?: Answer; bytes: number; millis: number },
+    now: number,
+  ): void {
+    const { answer, bytes, millis } = outcome;
+    this.#inFlight--;
+    if (answer?.accepted === false) return this.#refused(attempt, answer, bytes, now);
+    if (attempt.purpose === 'probe') this.#forget(attempt.lines[0]);
+    if (!answer) return void (attempt.purpose === 'control' && (this.control = undefined));
+    this.accepted++;
+    for (const pace of [this.#pace, this.#roundPace])
+      pace.accepted(millis, Math.min(this.#options.concurrency, MAX_IN_FLIGHT));
+    if (answer.rejected === 0) this.control = attempt.lines.at(-1);
+    const [, last] = this.#turnabouts;
+    if ((attempt.part?.refusedAt ?? -Infinity) > last) this.#turnabouts = [last, now];
+  }
+
+  #refused(
+    { purpose, lines, part }: Attempt<Line>,
+    refusal: Refusal,
+    bytes: number,
+    now: number,
+  ): void {
+    const { kind } = refusal;
+    this.#notBefore = Math.max(
+      this.#notBefore,
+      now + Math.min(refusal.retryAfterMillis, MAX_RETRY_AFTER_MILLIS),
+    );
+    if (purpose === 'set aside') {
+      this.#roundPace.refused(now, kind === 'refused' || kind === 'too large');
+      if (this.#pace.waits > 0) this.#pace.refused(now, false);
+      // If it cannot go back, it is tried as a suspect until it can.
+      if (!this.#store.setAside(lines[0] as Line)) this.#suspects.push(this.#newPart(lines));
+      return;
+    }
+    this.#lastKind = kind;
+    // If one small record is too large as well, the size was never the cause.
+    if (kind === 'too large' && lines.length === 1 && bytes <= this.maxBytes)
+      this.maxBytes = MAX_REQUEST_BYTES;
+    if (purpose !== 'batch') return this.#pace.refused(now, false);
+
+    part ??= this.#newPart(lines);
+    const isSuspect = part.acceptedAtFirst < this.accepted;
+    const isProven = part.acceptedAtLast < this.accepted;
+    const isTooMany = kind === 'too large' && lines.length > 1 && bytes > MIN_REQUEST_BYTES;
+    const isStrike = isSuspect && this.#pace.waits === 0;
+    this.#pace.refused(now, isTooMany || (isSuspect && kind !== 'busy'));
+    part.acceptedAtLast = this.accepted;
+    part.refusedAt = now;
+    if (isTooMany) {
+      this.maxBytes = Math.max(MIN_REQUEST_BYTES, Math.min(this.maxBytes, bytes / 2));
+      this.#parts.unshift(part);
+      return;
+    }
+    if (isStrike) part.strikes++;
+    if (lines.length === 1 && part.strikes > 0)
+      return this.#judge(part, refusal, isStrike && isProven, now);
+    // A large part gets a second try, so that a receiver which fails at random does not shred it.
+    if (part.strikes < (kind === 'busy' ? 5 : lines.length > 32 ? 2 : 1))
+      return void this.#parts.push(part);
+    for (const half of [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)])
+      this.#parts.push({ ...part, lines: half, strikes: 0, refusedAt: undefined });
+  }
+
+  /** `isProven` says that another request was accepted between the record's last two refusals. */
+  #judge(part: Part<Line>, refusal: Refusal, isProven: boolean, now: number): void {
+    const line = part.lines[0] as Line;
+    const isErratic = now - this.#turnabouts[0] < ERRATIC_MILLIS;
+    part.strikesLeft = STRIKES[isErratic ? 'erratic' : refusal.kind] - part.strikes;
+    if (part.strikesLeft <= 0 && isProven && this.#store.setAside(line, refusal)) return;
+    this.#store.isolate(line);
+    // A verdict that is overdue could not be carried out or proved, and is tried ever more rarely.
+    part.dueAt =
+      now +
+      Math.min(50 * 2 ** part.strikes, 1_000 * 2 ** Math.max(0, -part.strikesLeft), ROUND_MILLIS);
+    this.#suspects.push(part);
+  }
+
+  /** While there are suspects, a refusal is no surprise. */
+  #newPart(lines: Line[]): Part<Line> {
+    const acceptedAtFirst = this.#suspects.length > 0 ? 0 : this.accepted;
+    return { lines, acceptedAtFirst, acceptedAtLast: this.accepted, strikes: 0, dueAt: 0 };
+  }
+
+  #freshBatch(now: number, atAnySize: boolean): Attempt<Line> | undefined {
+    const bytesOf = (lines: Line[]): number => lines.reduce((sum, { size }) => sum + size, 0);
+    const held = bytesOf(this.#fresh);
+    const more = held < this.maxBytes ? this.#store.read(this.maxBytes - held) : [];
+    const lines = (this.#fresh = this.#fresh.concat(more));
+    if (lines.length === 0 || (!atAnySize && held + bytesOf(more) < this.maxBytes / 4))
+      return undefined;
+    this.#fresh = [];
+    this.#gatherUntil = now + LINGER_MILLIS;
+    return { purpose: 'batch', lines };
+  }
+
+  #suspectAttempt(now: number): Attempt<Line> | undefined {
+    const index = this.#suspects.findIndex(({ dueAt }) => dueAt <= now);
+    const part = this.#suspects[index];
+    if (!part) return undefined;
+    const lacksProof = (part.strikesLeft ?? Infinity) <= 1 && part.acceptedAtLast === this.accepted;
+    return (
+      (lacksProof && this.#pace.waits === 0 && this.#controlAttempt()) ||
+      attemptOf(this.#suspects.splice(index, 1)[0])
+    );
+  }
+
+  #controlAttempt(): Attempt<Line> | undefined {
+    return this.control && { purpose: 'control', lines: [this.control] };
+  }
+
+  /** Looks all over the backlog for one record that is accepted, which tells bad records from an outage. */
+  #probe(turn: number, now: number, isUrgent: boolean): Attempt<Line> | undefined {
+    const special =
+      (turn === 2 && this.#lastKind === 'refused' && this.#controlAttempt()) ||
+      (turn % 16 === 15 && this.#setAsideAttempt(now, isUrgent));
+    if (special) return special;
+    const position = turn % 4 === 0 ? 1 : (turn * GOLDEN_RATIO) % 1;
+    const held = [...this.#parts.flatMap(({ lines }) => lines), ...this.#fresh];
+    const line =
+      ((turn % 2 === 0 || held.length === 0) && this.#store.sample(position)) ||
+      held[Math.min(Math.floor(position * held.length), held.length - 1)];
+    if (line) return { purpose: 'probe', lines: [line] };
+    return turn % 2 === 0 ? this.#controlAttempt() : undefined;
+  }
+
+  #forget(line: Line | undefined): void {
+    this.#fresh = this.#fresh.filter((each) => each !== line);
+    for (const part of this.#parts) part.lines = part.lines.filter((each) => each !== line);
+    this.#parts = this.#parts.filter(({ lines }) => lines.length > 0);
+  }
+
+  #setAsideAttempt(now: number, isUrgent: boolean): Attempt<Line> | undefined {
+    if (!this.#round && now >= this.#nextRoundAt) {
+      this.#round = this.#store.readSetAside();
+      this.#nextRoundAt = now + ROUND_MILLIS;
+    }
+    if (!this.#round || now < this.#roundPace.nextAt(isUrgent)) return undefined;
+    const { done, value } = this.#round.next();
+    if (done) this.#round = undefined;
+    return done ? undefined : { purpose: 'set aside', lines: [value] };
+  }
+}
+
+function attemptOf<Line>(part: Part<Line> | undefined): Attempt<Line> | undefined {
+  return part && { purpose: 'batch', lines: part.lines, part };
+}

@@ -1,0 +1,106 @@
+import { codeOf, messageOf } from '../errors.js';
+import { escapeControls } from '../formats/escape.js';
+import { parseJson } from '../io/json-text.js';
+import { MASK, SecretNames } from '../masking/secret-names.js';
+import { maskText } from '../masking/secret-text.js';
+import type { Observed } from './stock-exporter.js';
+
+export interface Acceptance {
+  accepted: true;
+  /** How many of the records were rejected all the same. */
+  rejected: number;
+  warning: string | undefined;
+}
+
+export interface Refusal {
+  accepted: false;
+  /** `refused` is often about the records, `unavailable` seldom, and `busy` hardly ever. */
+  kind: 'refused' | 'too large' | 'unavailable' | 'busy';
+  /** Its message is safe to show and to store. */
+  error: unknown;
+  retryAfterMillis: number;
+}
+
+export type Answer = Acceptance | Refusal;
+
+/** HTTP statuses, then gRPC codes. */
+const UNAVAILABLE = [
+  301, 302, 307, 308, 401, 404, 405, 408, 502, 503, 504, 1, 4, 10, 11, 12, 14, 15, 16,
+];
+const RESOURCE_EXHAUSTED = 8;
+const HTML =
+  /^\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|(html|head|body|meta|title|script|form|div|h1|p|a)[\s>])/i;
+const MAX_TEXT = 500;
+const NAMES = new SecretNames([]);
+
+/** What an exporter's success comes to. */
+export function answerOfSuccess(observed: Observed, endpoint: string | undefined): Answer {
+  const { response, body, partialSuccess } = observed;
+  if (/html/i.test(response?.headers['content-type'] ?? '') || HTML.test(body?.toString() ?? '')) {
+    const error = new Error(
+      `HTTP ${response?.statusCode} with a web page, such as a proxy's sign-in page`,
+    );
+    return { accepted: false, kind: 'unavailable', error, retryAfterMillis: 0 };
+  }
+  const { rejectedLogRecords, errorMessage } = partialSuccess ?? {};
+  const warning = errorMessage ? safeText(String(errorMessage), observed, endpoint) : undefined;
+  return { accepted: true, rejected: Math.max(0, Number(rejectedLogRecords) || 0), warning };
+}
+
+export function answerOfFailure(
+  thrown: unknown,
+  observed: Observed,
+  endpoint: string | undefined,
+): Refusal {
+  const { response, body } = observed;
+  const code = response?.statusCode ?? codeOf(thrown);
+  // The stock exporters put the response's body in `data`.
+  const said = textOf(body ?? (thrown as { data?: unknown } | undefined)?.data);
+  const summary = response ? `HTTP ${code} ${response.statusMessage}` : messageOf(thrown);
+  const text = safeText(said ? `${summary}: ${said}` : summary, observed, endpoint);
+  const error =
+    text === messageOf(thrown)
+      ? thrown
+      : Object.assign(new Error(text, { cause: thrown }), { code });
+  const retryAfter = response?.headers['retry-after'] ?? '';
+  const retryAfterMillis = Number(retryAfter) * 1000 || Date.parse(retryAfter) - Date.now() || 0;
+  return { accepted: false, kind: kindOf(code, text), error, retryAfterMillis };
+}
+
+function kindOf(code: unknown, text: string): Refusal['kind'] {
+  if (
+    code === 413 ||
+    (code === RESOURCE_EXHAUSTED && /larger than|too large|exceeds max/i.test(text))
+  )
+    return 'too large';
+  if (code === 429 || code === RESOURCE_EXHAUSTED) return 'busy';
+  return typeof code !== 'number' || UNAVAILABLE.includes(code) ? 'unavailable' : 'refused';
+}
+
+/** The message of a `Status` in JSON or protobuf, or else the body as it is. */
+function textOf(body: unknown): string {
+  if (typeof body !== 'string' && !Buffer.isBuffer(body)) return '';
+  const text = body.toString().slice(0, 4096);
+  const message = (parseJson(text) as { message?: unknown } | undefined)?.message;
+  if (typeof message === 'string') return message;
+  // In protobuf the message follows the code and its own length, which is one byte or two.
+  return text === '{}' ? '' : text.replace(/^(\x08.)?\x12\ufffd?./s, '').trim();
+}
+
+/** Bounded and escaped, and without the credentials that a receiver may quote. */
+function safeText(text: string, { request }: Observed, endpoint = ''): string {
+  const {
+    host: _,
+    'content-type': _type,
+    'user-agent': _agent,
+    ...headers
+  } = request?.getHeaders() ?? {};
+  const inUrl = endpoint.replace(/\/\/([^/@]*@)?[^/]*/, '//$1');
+  const secrets = [inUrl, ...Object.values(headers)].join(' ').match(/[^\s/:@?&=,]{8,}/g) ?? [];
+  const masked = secrets.reduce(
+    (rest, secret) => rest.replaceAll(secret, MASK),
+    text.slice(0, 4096),
+  );
+  const safe = escapeControls(maskText(masked, NAMES));
+  return (safe.length > MAX_TEXT ? `${safe.slice(0, MAX_TEXT)}…` : safe).toWellFormed();
+}

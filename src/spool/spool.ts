@@ -1,0 +1,359 @@
+import { openSync, writeFileSync } from 'node:fs';
+import { AuditError, codeOf, type Report } from '../errors.js';
+import { piecesOf } from '../io/open-file.js';
+import { newOwner } from '../io/owner.js';
+import { monotonicMillis } from '../io/timers.js';
+import { wallMillis } from '../io/wall-clock.js';
+import { prepareDirectory } from './directory.js';
+import { createdAtOf, FREE, isSetAside, newSegmentId, SET_ASIDE } from './file-names.js';
+import { type Header, headerLines, NO_HEADER, recordLine } from './format.js';
+import { type Leftover, Neighbours } from './neighbours.js';
+import { SegmentFile } from './segment-file.js';
+import { type Line, Segment } from './segment.js';
+
+/** A writer confirms that its file is still its own after any write this long after the last time. */
+export const CHECK_MILLIS = 500;
+/** So a segment taken from a silent writer has stopped growing well before this. */
+const WAKE_GRACE_MILLIS = 4 * CHECK_MILLIS;
+/** The most files that are held open, and that one reading takes over. */
+export const FEW_FILES = 64;
+
+export interface SpoolOptions {
+  directory: string;
+  report: Report;
+  /** Owners touch their files every second. One that is silent for this long is taken over. */
+  silenceMillis: number;
+  /** Whether this process should send a leftover segment. */
+  isOurs(header: Header): boolean;
+}
+
+/** The lines that this process must send: those it wrote, and those that others left. */
+export class Spool {
+  readonly directory: string;
+  readonly owner = newOwner();
+  readonly neighbours: Neighbours;
+  readonly segments = new Set<Segment>();
+  readonly #options: SpoolOptions;
+  readonly #said = new Set<string>();
+  /** Each is taken only when its turn comes, since there may be thousands. */
+  #leftovers: Leftover[] = [];
+  #isFullySeen = false;
+
+  constructor(options: SpoolOptions) {
+    this.#options = options;
+    this.directory = options.directory;
+    this.neighbours = new Neighbours(this.directory, this.owner, options.silenceMillis);
+    try {
+      this.neighbours.look(); // So that the first record need not wait for the directory's size.
+    } catch {
+      // The first survey reports it.
+    }
+  }
+
+  get usedBytes(): number {
+    return [...this.segments].reduce((sum, { file }) => sum + file.size, this.neighbours.bytes);
+  }
+
+  /** What is still to be sent, without what is set aside. */
+  get backlog(): { bytes: number; oldestMillis: number } {
+    const backlog = { bytes: 0, oldestMillis: Infinity };
+    const add = (bytes: number, millis: number): void => {
+      backlog.bytes += bytes;
+      backlog.oldestMillis = Math.min(backlog.oldestMillis, millis);
+    };
+    for (const segment of this.#waiting()) add(segment.backlogBytes, segment.oldestMillis);
+    for (const { file } of this.#leftovers) add(file.size, createdAtOf(file.id));
+    return backlog;
+  }
+
+  /** Measures the directory, and finds what others have left. */
+  survey(): void {
+    const { neighbours } = this;
+    const wasRead = this.#attempt('could not be read', () => {
+      prepareDirectory(this.directory);
+      neighbours.look();
+    });
+    this.#leftovers = wasRead ? this.#ours({ setAside: false }) : [];
+    // Lack of permission does not pass, so no flush waits for such a file.
+    this.#isFullySeen =
+      wasRead &&
+      neighbours.unreadable.every(({ error }) =>
+        ['EACCES', 'EPERM'].includes(codeOf(error) as string),
+      );
+    for (const path of neighbours.newerFormat) {
+      const remedy = 'Upgrade otel-audit, or drain the spool with the version that wrote it.';
+      this.#sayOnce(
+        'SPOOL_NEWER_FORMAT',
+        `${path} is in a newer format version, and is left alone`,
+        remedy,
+      );
+    }
+    for (const { path, error } of neighbours.unreadable) {
+      const remedy = 'Check its disk, and run every process that shares a spool as the same user.';
+      this.#sayOnce('SPOOL_FAILED', `${path} cannot be taken over`, remedy, error);
+    }
+  }
+
+  /** Shows that we are alive, and puts back any file that went missing. */
+  checkAll(): void {
+    for (const segment of this.segments) if (this.check(segment)) this.#deleteIfDone(segment);
+  }
+
+  /** Says whether the segment is in place, now if not before. */
+  check(segment: Segment): boolean {
+    return this.#attempt('has lost a file and could not write it again', () => {
+      if (segment.file.touch()) segment.remeasure();
+      else this.#recover(segment);
+    });
+  }
+
+  /** About so many bytes of unread lines. What others left comes first, so that a busy writer cannot starve it. */
+  read(bytes: number): Line[] {
+    const lines: Line[] = [];
+    const readFrom = (segment: Segment | undefined): void => {
+      if (bytes > 0 && segment?.hasUnread)
+        this.#attempt(
+          'has a file that could not be read',
+          () => (bytes -= segment.readInto(lines, bytes)),
+        );
+    };
+    for (const segment of this.segments) if (!segment.origin) readFrom(segment);
+    for (const leftover of this.#leftovers.slice(0, FEW_FILES))
+      if (bytes > 0) readFrom(this.#take(leftover));
+    for (const segment of this.segments) if (segment.origin) readFrom(segment);
+    return lines;
+  }
+
+  /** One unread line, from 0 to 1 of the way to the newest. Unless it is settled, `read` gives it too. */
+  sample(position: number): Line | undefined {
+    const unread = [...this.#leftovers, ...this.#waiting().filter((each) => each.hasUnread)];
+    const index = Math.min(Math.floor(position * unread.length), unread.length - 1);
+    const chosen = unread[index];
+    const segment = chosen instanceof Segment ? chosen : chosen && this.#take(chosen);
+    let line: Line | undefined;
+    if (segment?.hasUnread)
+      this.#attempt(
+        'has a file that could not be read',
+        () => (line = segment.sample(position * unread.length - index)),
+      );
+    return line;
+  }
+
+  /** Takes each record that is set aside in turn. It must be settled, or set aside again. */
+  *readSetAside(): Generator<Line> {
+    for (const leftover of this.#ours({ setAside: true })) {
+      const segment = this.#take(leftover);
+      if (!segment) continue;
+      const lines: Line[] = [];
+      this.#attempt('has a file that could not be read', () => segment.readInto(lines, Infinity));
+      segment.isIsolated = lines.length === 1;
+      yield* lines;
+    }
+  }
+
+  /** The lines need never be sent again. */
+  settle(lines: readonly Line[]): void {
+    for (const line of lines) line.isSettled = true;
+    for (const segment of new Set(lines.map((line) => line.segment))) this.#advance(segment);
+  }
+
+  /** Moves a line to a file of its own, even in a full spool, so that its segment can go. Says whether it could. */
+  isolate(line: Line): boolean {
+    const from = line.segment;
+    if (from.isIsolated && this.segments.has(from) && from.file.touch()) return true;
+    return this.#attempt('could not move a refused record', () => {
+      const header = headerLines(from.header);
+      const content = [header, ...line.records().map((record) => recordLine(record))];
+      const file = SegmentFile.create(this, content, this.#options.report);
+      file.writer?.syncNow();
+      file.close();
+      if (file.writer?.syncFailed) {
+        file.delete();
+        throw new Error('The copy could not be synced');
+      }
+      const segment = new Segment(
+        file,
+        from.header,
+        Buffer.byteLength(header),
+        this.#options.report,
+      );
+      segment.isIsolated = true;
+      segment.oldestMillis = from.oldestMillis;
+      segment.origin = from.origin && { segment: from, start: line.start };
+      segment.adopt(line);
+      this.segments.add(segment);
+      this.#advance(from);
+    });
+  }
+
+  /** Takes a line out of the backlog. Returns its file, or `undefined` if it had to stay. */
+  setAside(line: Line): string | undefined {
+    if (!this.isolate(line)) return undefined;
+    const { file } = line.segment;
+    if (!this.#attempt('could not set a record aside', () => file.passTo(SET_ASIDE)))
+      return undefined;
+    file.close();
+    this.segments.delete(line.segment);
+    this.neighbours.bytes += file.size;
+    return file.path;
+  }
+
+  /** Leaves the text beside the line's segment, for `status`. */
+  noteRefusal({ segment }: Line, text: string): void {
+    const note = JSON.stringify({ time: new Date(wallMillis()).toISOString(), text });
+    try {
+      if (this.segments.has(segment))
+        writeFileSync(segment.file.pathOf('refusal'), `${note}\n`, { mode: 0o600 });
+    } catch {
+      // The refusal itself is reported.
+    }
+  }
+
+  /** Marks what this process has written so far, and all that others have left. */
+  mark(): { covers(line: Line): boolean; isSettled(): boolean } {
+    const ends = new Map([...this.segments].map((segment) => [segment, segment.file.size]));
+    const covers = (segment: Segment, start: number): boolean =>
+      !segment.origin ||
+      start < (ends.get(segment) ?? 0) ||
+      (segment.isIsolated && covers(segment.origin.segment, segment.origin.start));
+    return {
+      covers: (line) => covers(line.segment, line.start),
+      isSettled: () =>
+        this.#isFullySeen &&
+        this.#leftovers.length === 0 &&
+        !this.#waiting().some((segment) => covers(segment, segment.cursor)),
+    };
+  }
+
+  /** Syncs what is left and hands it to whichever process comes next. */
+  release(): void {
+    this.checkAll();
+    for (const { file } of this.segments) {
+      file.writer?.syncNow();
+      this.#attempt('could not release a file', () =>
+        file.passTo(isSetAside(file.owner) ? SET_ASIDE : FREE),
+      );
+      file.close();
+    }
+    this.segments.clear();
+  }
+
+  #waiting(): Segment[] {
+    return [...this.segments].filter(
+      (each) => each.backlogBytes > 0 && !isSetAside(each.file.owner),
+    );
+  }
+
+  #ours({ setAside }: { setAside: boolean }): Leftover[] {
+    return this.neighbours.leftovers.filter(
+      ({ file, header }) => isSetAside(file.owner) === setAside && this.#options.isOurs(header),
+    );
+  }
+
+  /** After a failure, the next survey finds the file again. */
+  #take(leftover: Leftover): Segment | undefined {
+    const { header, writerMayWake, file: found } = leftover;
+    const file = new SegmentFile(this.directory, found.id, found.owner);
+    const owner = isSetAside(found.owner) ? `${this.owner}-${SET_ASIDE}` : this.owner;
+    this.#leftovers = this.#leftovers.filter((each) => each !== leftover);
+    let cursor: number | undefined;
+    try {
+      file.measure();
+      // Touched first, or the next process would find it silent under its new name too.
+      if (!file.touch()) return undefined;
+      if (this.segments.size < FEW_FILES / 4) file.fd = openSync(file.path, 'r');
+      cursor = file.readCursor();
+      if (!file.passTo(owner)) return void file.close();
+    } catch (error) {
+      file.close();
+      if (codeOf(error) === 'ENOENT') return undefined; // Another process was quicker.
+      this.#isFullySeen = false;
+      this.#sayOnce(
+        'SPOOL_FAILED',
+        `${file.path} cannot be taken over`,
+        'Check its disk and its permissions.',
+        error,
+      );
+      return undefined;
+    }
+    const segment = new Segment(file, header, cursor ?? 0, this.#options.report);
+    if (writerMayWake) segment.finalAt = monotonicMillis() + WAKE_GRACE_MILLIS;
+    this.segments.add(segment);
+    this.neighbours.bytes -= found.size;
+    if (cursor === undefined)
+      segment.reportDamage(
+        'has lost its cursor',
+        'It is sent from the start, so expect duplicates.',
+      );
+    // An empty file is a writer that died before its first byte.
+    if (header === NO_HEADER && file.size > 0)
+      segment.reportDamage(
+        'has no header',
+        'Its records are sent with the service name "unknown_service".',
+      );
+    segment.skipHeader();
+    return segment;
+  }
+
+  #advance(segment: Segment): void {
+    segment.advance();
+    if (!this.segments.has(segment) || !this.check(segment) || this.#deleteIfDone(segment)) return;
+    if (segment.cursor === segment.savedCursor) return;
+    this.#attempt('could not note its progress, so a restart may repeat records', () => {
+      segment.file.writeCursor(segment.cursor);
+      segment.savedCursor = segment.cursor;
+    });
+  }
+
+  /** Copies a file that was removed or taken over, through the descriptor that still holds it. */
+  #recover(segment: Segment): void {
+    const lost = segment.file;
+    let remedy = 'Its records were written to a new file, so some may arrive twice.';
+    if (lost.fd === undefined) {
+      this.segments.delete(segment);
+      remedy = 'If it was removed, its records are lost: look for gaps in audit.sequence.';
+    } else {
+      const { finalAt } = segment;
+      segment.finalAt = 0; // If this fails, a record added to the lost file would die with the process.
+      prepareDirectory(this.directory);
+      const id = newSegmentId(createdAtOf(lost.id));
+      segment.file = SegmentFile.create(
+        lost,
+        piecesOf(lost.fd, 0, lost.size),
+        this.#options.report,
+        id,
+      );
+      lost.close();
+      segment.finalAt = finalAt;
+      segment.file.writeCursor((segment.savedCursor = segment.cursor));
+    }
+    const problem = `${lost.path} was removed, or taken over while this process stood still`;
+    this.#options.report(new AuditError('SPOOL_DAMAGED', problem, remedy));
+  }
+
+  /** A segment goes only when its writer has finished with it and all of it is settled. Says whether it is gone. */
+  #deleteIfDone(segment: Segment): boolean {
+    if (segment.backlogBytes === 0 && segment.isFinal && this.segments.delete(segment))
+      this.#attempt('could not delete a file that was delivered', () => segment.file.delete());
+    return !this.segments.has(segment);
+  }
+
+  #attempt(failure: string, work: () => unknown): boolean {
+    try {
+      work();
+      return true;
+    } catch (error) {
+      const problem = `The spool ${this.directory} ${failure}`;
+      this.#options.report(
+        new AuditError('SPOOL_FAILED', problem, 'Check its disk and its permissions.', error),
+      );
+      return false;
+    }
+  }
+
+  #sayOnce(...error: ConstructorParameters<typeof AuditError>): void {
+    if (this.#said.has(error[1])) return;
+    this.#said.add(error[1]);
+    this.#options.report(new AuditError(...error));
+  }
+}
