@@ -17,8 +17,6 @@ import { Trail } from './trail.js';
 
 export type Scope = AuditRecord['instrumentationScope'];
 
-export type { Inheritance };
-
 const OWN_SCOPE: Scope = { name: 'otel-audit' };
 
 /** What a processor's loggers share: the way from an entry to a stamped record, and the trail. */
