@@ -16,7 +16,9 @@ export function print(...lines: string[]): void {
 }
 
 export function printJson(value: unknown): void {
-  print(...JSON.stringify(value, undefined, 2).split('\n'));
+  const json = JSON.stringify(value, undefined, 2);
+  // JSON has escaped the controls below a space already, and its own line ends must stay.
+  process.stdout.write(`${json.replace(/[^\n -~]+/g, escapeControls)}\n`);
 }
 
 export function warn(line: string): void {

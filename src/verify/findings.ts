@@ -1,4 +1,4 @@
-import type { Row } from './ledger.js';
+import type { Row } from './hash/ledger.js';
 
 export type FindingType =
   | 'missing'
@@ -15,6 +15,8 @@ export interface RecordName {
   number: number;
   auditId: string;
   time: string;
+  file: string;
+  line: number;
 }
 
 export interface Finding {
@@ -45,6 +47,10 @@ export class Findings {
   }
 }
 
-export function nameOf({ number, auditId, millis }: Row): RecordName {
-  return { number, auditId, time: new Date(millis).toJSON() ?? 'no valid time' };
+export function timeText(millis: number): string {
+  return new Date(millis).toJSON() ?? 'no valid time';
+}
+
+export function nameOf({ number, auditId, millis, file, line }: Row): RecordName {
+  return { number, auditId, time: timeText(millis), file, line };
 }

@@ -1,0 +1,132 @@
+import { randomUUID } from 'node:crypto';
+import { MAX_DEPTH } from '../limits.js';
+import type { Members } from './found.js';
+
+// `JSON.parse`, and what it does not tell: where a value ends, whether other readers would see the
+// same in it, and the digits of a time.
+
+export interface Extent {
+  /** Just after the value, or the end of the text if `open` is not 0. */
+  end: number;
+  /** Brackets and strings that were not closed. */
+  open: number;
+  isTooDeep: boolean;
+  /** Opening brackets, commas and colons: a measure of the memory that parsing will take. */
+  marks: number;
+  keys: number;
+}
+
+/** Measures the map, list or string at `start`, or the rest of one that has `open` brackets. */
+export function measure(text: string, start: number, open = 0): Extent {
+  const extent = { end: start, open, isTooDeep: false, marks: 0, keys: 0 };
+  do {
+    switch (text[extent.end++]) {
+      case '"':
+        extent.end = endOfString(text, extent.end);
+        if (extent.end < 0) return { ...extent, end: text.length, open: extent.open || 1 };
+        break;
+      case '{':
+      case '[':
+        extent.marks++;
+        if (++extent.open > MAX_DEPTH) extent.isTooDeep = true;
+        break;
+      case '}':
+      case ']':
+        extent.open--;
+        break;
+      case ':':
+        extent.keys++;
+        extent.marks++;
+        break;
+      case ',':
+        extent.marks++;
+    }
+  } while (extent.open > 0 && extent.end < text.length);
+  return extent;
+}
+
+/** Just after the next quotation mark that is not escaped, or -1. */
+function endOfString(text: string, from: number): number {
+  for (let at = text.indexOf('"', from); at >= 0; at = text.indexOf('"', at + 1)) {
+    let backslashes = 0;
+    while (text[at - backslashes - 1] === '\\') backslashes++;
+    if (backslashes % 2 === 0) return at + 1;
+  }
+  return -1;
+}
+
+export interface Document {
+  value: unknown;
+  /** Readers differ on it: it has a key twice, or a number too large for a double. */
+  isAmbiguous: boolean;
+}
+
+// `JSON.parse` would round nanoseconds. So a time goes through it as a string with a mark that no
+// input can know, and is then put back as a number, with its digits beside it.
+const TIME = /("(?:Timestamp|timeUnixNano)"\s*:\s*)((?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)/g;
+const MARK = randomUUID().slice(-12);
+const MARKED_TIME = `$1"${MARK}$2"`;
+const DIGITS = { Timestamp: Symbol('digits'), timeUnixNano: Symbol('digits') };
+
+type WithDigits = Members & Record<symbol, string | undefined>;
+
+/** Parses text that `measure` found to have so many `keys`. Returns nothing if it is not JSON. */
+export function parse(text: string, keys: number): Document | undefined {
+  let value: unknown;
+  try {
+    value = JSON.parse(text.replace(TIME, MARKED_TIME));
+  } catch {
+    return undefined;
+  }
+  return { value, isAmbiguous: restoreAndCountKeys(value) !== keys };
+}
+
+/** A number that overflowed makes the count NaN. */
+function restoreAndCountKeys(value: unknown): number {
+  if (typeof value !== 'object' || value === null)
+    return value === Infinity || value === -Infinity ? NaN : 0;
+  let keys = 0;
+  if (Array.isArray(value)) {
+    for (const member of value) keys += restoreAndCountKeys(member);
+    return keys;
+  }
+  const map = value as WithDigits;
+  for (const key in map) {
+    const member = map[key];
+    if (typeof member === 'string' && member.startsWith(MARK)) {
+      const digits = member.slice(MARK.length);
+      map[key] = Number(digits);
+      if (key === 'Timestamp' || key === 'timeUnixNano') map[DIGITS[key]] = digits;
+    }
+    keys += 1 + restoreAndCountKeys(map[key]);
+  }
+  return keys;
+}
+
+/** A parsed map's time in nanoseconds, as the text had it. Nothing if it is no number or string. */
+export function timeOf(map: Members, key: keyof typeof DIGITS): string | undefined {
+  const time = map[key];
+  if (typeof time === 'string') return time;
+  const digits = (map as WithDigits)[DIGITS[key]];
+  // jq writes a large number with an exponent.
+  return digits?.includes('e') && digits === Number(time).toExponential() ? String(time) : digits;
+}
+
+/** The value of a whole text, if it is JSON within the limits and no reader could differ on it. */
+export function parseWhole(text: string, maxMarks: number): unknown {
+  const { open, isTooDeep, marks, keys } = measure(text.trimStart(), 0);
+  const document = open > 0 || isTooDeep || marks > maxMarks ? undefined : parse(text, keys);
+  return document?.isAmbiguous ? undefined : document?.value;
+}
+
+/** Whether the text is JSON that was cut short, and has no other fault. */
+export function isUnfinished(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return false;
+  } catch (error) {
+    const { message } = error as SyntaxError;
+    const position = / at position (\d+)(?: \(line \d+ column \d+\))?$/.exec(message)?.[1];
+    return message === 'Unexpected end of JSON input' || Number(position) === text.length;
+  }
+}

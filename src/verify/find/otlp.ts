@@ -1,0 +1,139 @@
+import { isObject } from '../../options.js';
+import { SEVERITY_NUMBERS } from '../../record/event.js';
+import { type ExportedRecord, type Found, type Members, unreadable } from './found.js';
+import { timeOf } from './json.js';
+import { namesNodeField } from './shown.js';
+
+/** Something that OTLP JSON does not allow, so that readers may differ on it. */
+class Malformed extends Error {}
+
+/** A Collector takes these too, so what stands under them must not go unseen. */
+const OTHER_SPELLING =
+  /^(?:resource_logs|scope_logs|log_records|time_unix_nano|severity_(?:text|number)|event_name)$/;
+const INTEGER = /^(?:0|-?[1-9]\d*)$/;
+const DOUBLE = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity)$/;
+const MEMBERS = new Set(
+  `resourceLogs resource scopeLogs scope logRecords schemaUrl name version attributes timeUnixNano
+  observedTimeUnixNano severityNumber severityText body eventName flags traceId spanId
+  droppedAttributesCount`.split(/\s+/),
+);
+
+export function isRequest(map: Members): boolean {
+  return Array.isArray(map.resourceLogs) || Array.isArray(map.resource_logs);
+}
+
+export interface OtlpReader {
+  /** Gets each audit record, with its members that OTLP does not define. */
+  record(record: ExportedRecord, beside: Members): Found[];
+  /** Gets all else that could hold something: ordinary records, and unknown members. */
+  other(value: unknown): Found[];
+}
+
+export function readRequest(request: Members, reader: OtlpReader): Found[] {
+  const found: Found[][] = [];
+  /** The maps in one of the holder's lists. */
+  function below(holder: Members, name: string): Members[] {
+    found.push(reader.other(unknownMembersOf(holder)));
+    return mapsIn(holder[name], name);
+  }
+  try {
+    for (const group of below(request, 'resourceLogs')) {
+      const resource = attributesOf(group.resource);
+      for (const scoped of below(group, 'scopeLogs')) {
+        const shadow = Object.keys(attributesOf(scoped.scope)).find(namesNodeField);
+        for (const given of below(scoped, 'logRecords')) {
+          const beside = unknownMembersOf(given);
+          const isAudit = mapsIn(given.attributes, 'attributes').some(isAuditAttribute);
+          const record = isAudit && recordOf(given, resource, shadow);
+          found.push(record ? reader.record(record, beside) : reader.other(given));
+        }
+      }
+    }
+  } catch (error) {
+    if (!(error instanceof Malformed)) throw error;
+    if (!JSON.stringify(request).includes('"audit')) return reader.other(Object.values(request));
+    return [unreadable(`is not valid OTLP JSON: ${error.message}`)];
+  }
+  return found.flat();
+}
+
+/** A back end that flattens would show the second kind as an audit record too. */
+function isAuditAttribute({ key, value }: Members): boolean {
+  const isMap = isObject(value) && ('kvlistValue' in value || 'kvlist_value' in value);
+  return (key === 'audit' && isMap) || key === 'audit.auditId';
+}
+
+function recordOf(given: Members, resource: Members, shadow: string | undefined): ExportedRecord {
+  const time = given.timeUnixNano === undefined ? '0' : timeOf(given, 'timeUnixNano');
+  if (time === undefined) throw new Malformed('"timeUnixNano" is no time');
+  const attributes = mapOf(given.attributes);
+  // These two are outside the hash, but repeat what is in it.
+  const { severityText: severity, severityNumber, eventName } = given;
+  const isOtherEvent =
+    eventName !== undefined && eventName !== (attributes.audit as Members | undefined)?.action;
+  const isOtherSeverity =
+    severityNumber !== undefined &&
+    typeof severity === 'string' &&
+    severityNumber !== SEVERITY_NUMBERS[severity as 'INFO'] &&
+    severityNumber !== `SEVERITY_NUMBER_${severity}`;
+  const contradictedBy = isOtherEvent ? 'eventName' : isOtherSeverity ? 'severityNumber' : shadow;
+  return { time, severity, body: valueOf(given.body), resource, attributes, contradictedBy };
+}
+
+function unknownMembersOf(holder: Members): Members {
+  const names = Object.keys(holder).filter((name) => !MEMBERS.has(name));
+  const misspelt = names.find((name) => OTHER_SPELLING.test(name));
+  if (misspelt) throw new Malformed(`"${misspelt}" is not in camel case`);
+  return Object.fromEntries(names.map((name) => [name, holder[name]]));
+}
+
+function mapsIn(list: unknown, name: string): Members[] {
+  if (list === undefined || list === null) return [];
+  if (Array.isArray(list) && list.every(isObject)) return list;
+  throw new Malformed(`"${name}" is not a list of maps`);
+}
+
+function attributesOf(holder: unknown): Members {
+  return mapOf(isObject(holder) ? holder.attributes : undefined);
+}
+
+function mapOf(pairs: unknown): Members {
+  const map: Members = {};
+  for (const { key = '', value } of mapsIn(pairs, 'attributes')) {
+    if (typeof key !== 'string') throw new Malformed('a "key" is not a string');
+    // We never write this key, and assigning to it would hide the pair.
+    const name = key === '__proto__' ? '[__proto__] ' : key;
+    // Back ends differ on which of two equal keys wins.
+    if (Object.hasOwn(map, name)) throw new Malformed('an attribute stands twice');
+    map[name] = valueOf(value);
+  }
+  return map;
+}
+
+function valueOf(given: unknown): unknown {
+  if (given === undefined || given === null) return null;
+  const kinds = isObject(given) ? Object.keys(given) : undefined;
+  if (kinds?.length === 0) return null;
+  if (kinds?.length !== 1) throw new Malformed('a value does not have exactly one type');
+  const kind = kinds[0] as string;
+  const value = (given as Members)[kind];
+  const isSpelt = (pattern: RegExp): boolean => typeof value === 'string' && pattern.test(value);
+
+  if (kind === 'stringValue' && typeof value === 'string') return value;
+  if (kind === 'boolValue' && typeof value === 'boolean') return value;
+  if (kind === 'kvlistValue' && isObject(value)) return mapOf(value.values);
+  if (kind === 'arrayValue' && isObject(value)) return mapsIn(value.values, 'values').map(valueOf);
+  if (kind === 'intValue' && (Number.isInteger(value) || isSpelt(INTEGER)))
+    return Number.isSafeInteger(Number(value)) || typeof value === 'number'
+      ? Number(value)
+      : foreign(given);
+  if (kind === 'doubleValue' && (typeof value === 'number' || isSpelt(DOUBLE)))
+    return Number.isFinite(Number(value)) ? Number(value) : foreign(given);
+  if (kind === 'bytesValue' && typeof value === 'string') return foreign(given);
+  throw new Malformed(`a "${kind.slice(0, 20)}" has a value of another type`);
+}
+
+/** For what others may add but we never write. No record has a lone surrogate, so none equals this. */
+function foreign(given: unknown): string {
+  return `\ud800${JSON.stringify(given)}`;
+}

@@ -1,0 +1,180 @@
+import { SERVICE_KEYS } from '../../integrity/signed-form.js';
+import { isObject } from '../../options.js';
+import { MAX_PIECES } from '../limits.js';
+import { type Field, valuesByPath } from './fields.js';
+import type { ExportedRecord, Members } from './found.js';
+import { parseWhole } from './json.js';
+
+// An analyst sees the fields that a store made of a record, and not the record. They must agree.
+
+/** Where keep-original.yaml puts its copy. The match begins after the prefix of the attributes. */
+export const COPY_NAME = /(?<=^|\.)(?:log\.record|otel\.log)\.original$/;
+const NODE_FIELD =
+  /^(?:attributes\.)?audit(?:$|\.(?:auditId|action|entity(?:Id|Name)?|category|actor|afterRequest|tenantId|activity|outcome|denied|reason|stage|durationMillis|correlation|errors|changes|sequence|checkpoint|adopted|truncated)(?:$|\.))/i;
+/** Stores and shippers fill these themselves, over any context of the same name. */
+const STORE_FIELD =
+  /^(?:_.*|@.*|host|source|sourcetype|index|linecount|punct|eventtype|tag|splunk_server|time|timestamp|message|level|severity|log\.file\..*)$/;
+const ATTRIBUTES_PREFIX = /(?<=^|\.)attributes\.$/i;
+const MAX_PREFIX_SEGMENTS = 8;
+
+/** Whether a back end would show an attribute of this name in the place of a field of the node. */
+export function namesNodeField(name: string): boolean {
+  return name !== 'audit' && NODE_FIELD.test(name);
+}
+
+export interface Comparison {
+  /** Fields that only repeat the record, or that contradict it. Either way they are accounted for. */
+  compared: Set<Field>;
+  contradictedBy: string | undefined;
+  /** Attributes that the record lacks. */
+  added: string[];
+}
+
+/** Compares a record with the fields beside it. `copyPath` is the field that it was found in. */
+export function compareShown(
+  fields: Field[],
+  record: ExportedRecord,
+  copyPath: string,
+): Comparison {
+  const result: Comparison = { compared: new Set(), contradictedBy: undefined, added: [] };
+  const copyAt = copyPath.search(COPY_NAME);
+  if (copyAt < 0 && !fields.some(({ path }) => /audit|Attributes|Resource/.test(path)))
+    return result;
+  const attributes = valuesByPath(record.attributes);
+  const resource = valuesByPath(record.resource);
+  const named = fields.map((field) => ({ field, names: namesOf(field.path) }));
+
+  // The prefixes under which the store shows the node, and those under which it shows all attributes.
+  const nodePrefixes = new Set(['']);
+  const fullPrefixes = new Set(['Attributes.']);
+  if (copyAt >= 0) fullPrefixes.add(copyPath.slice(0, copyAt));
+  for (const { field, names } of named) {
+    const [prefix, name] = names.at(-1) as Name;
+    if (name.startsWith('audit.') && attributes.has(name)) nodePrefixes.add(prefix);
+    if (name === 'audit.auditId' && shows(field.value, attributes.get(name)))
+      fullPrefixes.add(prefix);
+  }
+  const outerPrefixes = new Set(
+    [...fullPrefixes].map((each) => each.replace(ATTRIBUTES_PREFIX, '')),
+  );
+  const outer = outerFieldsOf(record, copyAt >= 0, fields);
+
+  /** True if the field agrees under this name, false if it must and does not, or else nothing. */
+  function judge(shown: unknown, [prefix, name]: Name): boolean | undefined {
+    const isFull = fullPrefixes.has(prefix);
+    if (isFull || nodePrefixes.has(prefix) || ATTRIBUTES_PREFIX.test(prefix)) {
+      if (shows(shown, attributes.get(name)) || shows(shown, resource.get(name))) return true;
+      if (name.startsWith('audit.')) return !attributes.has(name) && (shown ?? '') === '';
+      if (name === 'audit' && typeof shown === 'string' && shown.startsWith('{')) return false;
+      if (isFull && attributes.has(name) && !STORE_FIELD.test(name)) return false;
+    }
+    if (!outerPrefixes.has(prefix)) return undefined;
+    const resourceKey = name.startsWith('Resource.') ? name.slice('Resource.'.length) : '';
+    if (resource.has(resourceKey) || SERVICE_KEYS.includes(resourceKey))
+      return shows(shown, resource.get(resourceKey));
+    return outer.get(name)?.(shown);
+  }
+
+  for (const { field, names } of named) {
+    const verdicts = names.map((name) => judge(field.value, name));
+    if (verdicts.includes(true)) result.compared.add(field);
+    else if (verdicts.includes(false)) {
+      result.compared.add(field);
+      result.contradictedBy ??= field.path;
+    } else {
+      const added = names.find(([prefix]) => ATTRIBUTES_PREFIX.test(prefix));
+      if (added) result.added.push(added[1]);
+    }
+  }
+  return result;
+}
+
+type Name = [prefix: string, name: string];
+
+/** The ways to read a path as a prefix and a name. `audit` is never part of the prefix. */
+function namesOf(given: string): Name[] {
+  // Stores mark a list as `a{}` or `a[0]`, and an exact copy of a text as `a.keyword`.
+  const path = given.replace(/\{\}|\.keyword$/g, '').replace(/\[(\d+)\]/g, '.$1');
+  const names: Name[] = [];
+  for (let at = 0; names.length < MAX_PREFIX_SEGMENTS;) {
+    names.push([path.slice(0, at), path.slice(at)]);
+    if (path.startsWith('audit.', at) || (at = path.indexOf('.', at) + 1) === 0) break;
+  }
+  return names;
+}
+
+type Check = (shown: unknown) => boolean | undefined;
+
+/** What stands outside the attributes: as in a `json` line, and on our routes as the stores name it. */
+function outerFieldsOf(
+  record: ExportedRecord,
+  isKeptCopy: boolean,
+  fields: Field[],
+): Map<string, Check> {
+  const equals =
+    (value: unknown): Check =>
+    (shown) =>
+      shows(shown, [value ?? '']);
+  const time: Check = (shown) => showsTime(shown, record.time);
+  const checks = new Map<string, Check>([
+    ['Timestamp', time],
+    ['SeverityText', equals(record.severity)],
+    ['Body', equals(record.body)],
+    ['TraceId', equals(record.traceId)],
+    ['SpanId', equals(record.spanId)],
+  ]);
+  if (!isKeptCopy) return checks;
+  for (const key of SERVICE_KEYS) checks.set(key, equals(record.resource[key]));
+  checks.set('@timestamp', time).set('_msg', equals(record.body));
+  checks.set('severity_text', equals(record.severity));
+  checks.set('event_name', equals((record.attributes.audit as Members | undefined)?.action));
+  // In VictoriaLogs, known by its stream id. In other stores it may be the time of arrival.
+  if (fields.some(({ path }) => path === '_stream_id')) checks.set('_time', time);
+  return checks;
+}
+
+/** Whether a field shows one of the values that have its name, or all of them together. */
+function shows(shown: unknown, values: unknown[] | undefined): boolean {
+  if (!values) return false;
+  return (
+    values.some((value) => agrees(shown, value)) ||
+    agrees(shown, values) ||
+    shown === values.flat().map(textOf).join('\n')
+  );
+}
+
+function textOf(value: unknown): string {
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
+/** Equal as text, or as parsed JSON. */
+function agrees(shown: unknown, value: unknown): boolean {
+  if (shown === value) return true;
+  if (typeof value === 'string') return typeof shown !== 'object' && String(shown) === value;
+  if (typeof shown === 'string')
+    return (value === null && shown === '') || agreesParsed(parseWhole(shown, MAX_PIECES), value);
+  return agreesParsed(shown, value);
+}
+
+function agreesParsed(shown: unknown, value: unknown): boolean {
+  if (Array.isArray(shown) && Array.isArray(value))
+    return shown.length === value.length && shown.every((each, at) => agrees(each, value[at]));
+  if (!isObject(shown) || !isObject(value)) return shown === value;
+  const keys = Object.keys(shown);
+  return (
+    keys.length === Object.keys(value).length &&
+    keys.every((key) => Object.hasOwn(value, key) && agrees(shown[key], value[key]))
+  );
+}
+
+/** To the precision that is shown. A date in a local spelling cannot be judged. */
+function showsTime(shown: unknown, nanos: string): boolean | undefined {
+  const text = typeof shown === 'object' ? '' : String(shown);
+  if (/^\d[\d.e+]*$/.test(text))
+    return [0, 3, 6, 9].some((cut) => Number(text) === Number(nanos.slice(0, nanos.length - cut)));
+  const [, date, fraction = '', zone] =
+    /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:?\d\d)$/.exec(text) ?? [];
+  if (!date) return undefined;
+  const isSameSecond = Date.parse(`${date}${zone}`) / 1000 === Number(nanos.slice(0, -9));
+  return isSameSecond && nanos.padStart(9, '0').slice(-9).startsWith(fraction);
+}
