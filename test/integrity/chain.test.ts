@@ -1,48 +1,40 @@
-import { createHash, verify as verifySignature } from 'node:crypto';
+import { verify as verifySignature } from 'node:crypto';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { projectRoot, startScript } from '../support/harness.js';
 import { EVENT, inMemory, linesOf } from '../support/processors.js';
-import { keyPair, signedLines, verify, verifyLines } from '../support/trails.js';
+import {
+  canonicalForm,
+  keyPair,
+  parsed,
+  sha256,
+  signedLines,
+  verify,
+  verifyLines,
+} from '../support/trails.js';
 
 const reasonsOf = (nodes) => nodes.map(({ checkpoint }) => checkpoint?.reason ?? 'event');
 
 test('a second verifier, written from the docs alone, agrees', async () => {
-  const canonical = (value) => {
-    if (Array.isArray(value)) return `[${value.map(canonical)}]`;
-    if (!value || typeof value !== 'object') return JSON.stringify(value);
-    return `{${Object.keys(value)
-      .sort()
-      .map((key) => `${JSON.stringify(key)}:${canonical(value[key])}`)}}`;
-  };
   const { privateKey, publicKey } = keyPair();
   let previousHash;
   for (const line of await signedLines(privateKey)) {
-    const {
-      SeverityText: severity,
-      Body: body,
-      Resource,
-      Attributes: attributes,
-    } = JSON.parse(line);
-    const service = ['service.name', 'service.version', 'service.instance.id'].map(
-      (key) => Resource[key],
-    );
-    const form = { time: /\d+/.exec(line)[0], severity, body, service, attributes };
+    const record = parsed(line);
+    const attributes = record.Attributes;
     const { sequence, checkpoint } = attributes.audit;
     expect(sequence.previousHash).toBe(previousHash);
     expect(Object.keys(attributes).sort()).toEqual(
       ['audit', 'log.record.uid', 'sampling.priority', ...(sequence.covers ?? [])].sort(),
     );
-    previousHash = createHash('sha256').update(canonical(form)).digest('hex');
+    previousHash = sha256(canonicalForm(record));
     if (!checkpoint) continue;
     const signature = Buffer.from(checkpoint.signature, 'base64');
     delete checkpoint.signature;
-    expect(verifySignature(null, Buffer.from(canonical(form)), publicKey, signature)).toBe(true);
+    expect(verifySignature(null, Buffer.from(canonicalForm(record)), publicKey, signature)).toBe(
+      true,
+    );
     expect(checkpoint.keyId).toBe(
-      createHash('sha256')
-        .update(publicKey.export({ type: 'spki', format: 'der' }))
-        .digest('hex')
-        .slice(0, 16),
+      sha256(publicKey.export({ type: 'spki', format: 'der' })).slice(0, 16),
     );
   }
 });

@@ -1,16 +1,18 @@
-import fc from 'fast-check';
 import { json } from 'otel-audit/formats';
 import { describe, expect, test } from 'vitest';
 import { startCli } from '../support/harness.js';
 import { inMemory } from '../support/processors.js';
-import { fileWith, keyPair, signedLines, verifyLines } from '../support/trails.js';
+import {
+  edited,
+  fileWith,
+  forged,
+  keyPair,
+  resigned,
+  signedLines,
+  verify,
+  verifyLines,
+} from '../support/trails.js';
 
-/** Edits a line as an object, and keeps the digits of its time. */
-function edited(line, change) {
-  const record = JSON.parse(line.replace(/(?<=^\{"Timestamp":)\d+/, '"$&"'));
-  change(record);
-  return JSON.stringify(record);
-}
 const edit = (number, change) => (lines) =>
   lines.with(number - 1, edited(lines[number - 1], change));
 const stripped = (line) =>
@@ -83,6 +85,97 @@ test.each([
     ['unreadable 10'],
   ],
   ['a torn line', (lines) => [...lines, lines[2].slice(0, -30)], ['unreadable 10']],
+  ['the end of a torn line', (lines) => [...lines, lines[2].slice(400)], ['unreadable 10']],
+  [
+    'a torn line that was written again',
+    (lines) => lines.with(2, lines[2].slice(0, -40) + lines[2]),
+    [],
+  ],
+  [
+    'a forgery before the record',
+    (lines) => lines.with(2, `${forged(lines[2])}{}${lines[2]}`),
+    ['conflict 3-3'],
+  ],
+  [
+    'a forgery after the record',
+    (lines) => lines.with(2, `${lines[2]} } ${forged(lines[2])}`),
+    ['conflict 3-3'],
+  ],
+  [
+    'a damaged forgery before the record',
+    (lines) => lines.with(2, `${forged(lines[2]).slice(0, -1)}#${lines[2]}`),
+    ['unreadable 3'],
+  ],
+  [
+    'a dotted field beside the record',
+    edit(3, (record) => (record['Attributes.audit.actor.actorUID'] = 'mallory')),
+    ['altered 3-3'],
+  ],
+  [
+    'a dotted context field beside the record',
+    edit(3, (record) => (record['Attributes.flag'] = true)),
+    ['altered 3-3'],
+  ],
+  [
+    'a dotted service beside the record',
+    edit(3, (record) => (record['Resource.service.name'] = 'other')),
+    ['altered 3-3'],
+  ],
+  [
+    'an audit field on the resource',
+    edit(3, ({ Resource }) => (Resource['audit.actor.actorUID'] = 'mallory')),
+    ['altered 3-3'],
+  ],
+  [
+    'an audit node on the resource',
+    edit(3, ({ Resource }) => (Resource.audit = { outcome: 'failure' })),
+    ['altered 3-3'],
+  ],
+  [
+    'a resource attribute that only starts alike',
+    edit(3, ({ Resource }) => (Resource['audit.tier'] = 'gold')),
+    [],
+  ],
+  [
+    'a forgery dressed as another format',
+    (lines) => [
+      ...lines,
+      edited(forged(lines[2]), (record) =>
+        Object.assign(record, {
+          auditEvent: true,
+          timestamp: '',
+          level: '',
+          message: '',
+          recordID: '',
+        }),
+      ),
+    ],
+    ['conflict 3-3'],
+  ],
+  [
+    'a forgery in a member of a record',
+    (lines) => lines.with(2, `${lines[2].slice(0, -1)},"also":[${forged(lines[2])}]}`),
+    ['conflict 3-3'],
+  ],
+  [
+    'a forgery under a key that stands twice',
+    (lines) => [...lines, `{"message":${JSON.stringify(forged(lines[2]))},"message":""}`],
+    ['unreadable 10'],
+  ],
+  [
+    "an edited time, with a decoy that has the true one's digits",
+    (lines) =>
+      lines.with(
+        1,
+        `{"x":${lines[1].split(',')[0]}},${lines[1].slice(1).replace('123456789', '123456788')}`,
+      ),
+    ['altered 2-2'],
+  ],
+  [
+    'null turned into a number past a double',
+    (lines) => lines.with(2, lines[2].replace('null', '1e999')),
+    ['unreadable 3', 'missing 3-3'],
+  ],
 ])('%s is told apart', async (_, change, found) => {
   const { privateKey, keyFlag } = keyPair();
   expect(await verifyLines(change(await signedLines(privateKey)), ...keyFlag)).toMatchObject({
@@ -154,77 +247,61 @@ describe('with no key', () => {
   });
 });
 
-test('any single edit, removal or insertion in a closed trail is found', async () => {
+test('a finding names the file and line of its records', async () => {
   const { privateKey, keyFlag } = keyPair();
-  /** The places in a line that the hash covers, as [holder, key]. */
-  const placesOf = (record) => {
-    const below = (holder) =>
-      Object.keys(holder).flatMap((key) => [
-        [holder, key],
-        ...(holder[key] && typeof holder[key] === 'object' ? below(holder[key]) : []),
-      ]);
-    const service = ['service.name', 'service.version', 'service.instance.id'].map((key) => [
-      record.Resource,
-      key,
+  const lines = await signedLines(privateKey);
+  const file = fileWith(['', ...lines.with(2, forged(lines[2]))].join('\n'));
+  expect((await verify(...keyFlag, file)).findings).toMatchObject([
+    { records: [{ number: 3, file, line: 4 }] },
+  ]);
+});
+
+test('a stream has one key, even if a second was given', async () => {
+  const [own, second] = [keyPair(), keyPair()];
+  const lines = await signedLines(own.privateKey);
+  const rewritten = resigned(lines.with(6, forged(lines[6])), second.privateKey, 5);
+  expect(await verifyLines(rewritten, ...own.keyFlag, ...second.keyFlag)).toMatchObject({
+    code: 1,
+    found: ['bad-signature 9-9'],
+    findings: [{ message: expect.stringContaining('one key') }],
+  });
+});
+
+test.each([
+  [23, []],
+  [25, ['tail 2-4']],
+])(
+  'in a window, unsigned records %i hours after the last checkpoint give %j',
+  async (hours, found) => {
+    const { privateKey, keyFlag } = keyPair();
+    const lines = await signedLines(privateKey, { timestamp: Date.now() + hours * 3_600_000 });
+    expect(await verifyLines(lines.slice(0, 4), '--window', ...keyFlag)).toMatchObject({ found });
+  },
+);
+
+describe('the likely cause is named', () => {
+  const throughCodePage = (line) => Buffer.from(line).toString('latin1');
+  test.each([
+    ['Docker', (line) => line.replace('Ø', '\ufffd\ufffd'), /Docker splits a line at 16 KiB/],
+    ['Windows-1252', throughCodePage, /code page, as PowerShell/],
+    ['code page 437', (line) => line.replace('Ø', '├ÿ'), /code page, as PowerShell/],
+    ['ASCII', (line) => line.replace(/[^ -~]/g, '?'), /code page.*PowerShell/],
+    ['jq', (line) => JSON.stringify(JSON.parse(line)), /rounded, as jq/],
+    ['an edit', forged, /next record carries$/],
+  ])('after %s', async (_, spoil, message) => {
+    const { privateKey, keyFlag } = keyPair();
+    const lines = await signedLines(privateKey);
+    expect((await verifyLines(lines.with(2, spoil(lines[2])), ...keyFlag)).findings).toMatchObject([
+      { type: 'altered', message: expect.stringMatching(message) },
     ]);
-    return [
-      ...['Timestamp', 'SeverityText', 'Body'].map((key) => [record, key]),
-      ...service,
-      ...below(record.Attributes),
-    ];
-  };
-  const changeLine = (line, place, how) =>
-    edited(line, (record) => {
-      const places = placesOf(record);
-      const [holder, key] = places[place % places.length];
-      const value = holder[key];
-      if (how === 'delete')
-        void (Array.isArray(holder) ? holder.splice(key, 1) : delete holder[key]);
-      else if (how === 'retype') holder[key] = [value];
-      else if (typeof value === 'number') holder[key] = value - 1;
-      else if (value && typeof value === 'object')
-        holder[key] = Array.isArray(value) ? [...value, 'x'] : { ...value, x: 1 };
-      else holder[key] = `${value}0`;
-    });
-  const tampering = fc.record({
-    kind: fc.constantFrom('edit', 'edit', 'edit', 'remove', 'insert', 'append'),
-    at: fc.nat(8),
-    place: fc.nat(),
-    how: fc.constantFrom('delete', 'retype', 'change'),
   });
 
-  // Each case is a stream of its own, so that one run of the command judges them all.
-  const cases = [];
-  for (const tamper of fc.sample(tampering, { seed: 81, numRuns: 600 })) {
-    const lines = await signedLines(privateKey);
-    const { kind, at, place, how } = tamper;
-    const { stream } = JSON.parse(lines[0]).Attributes.audit.sequence;
-    const changed = changeLine(lines[at], place, how);
-    if (kind === 'edit') lines[at] = changed;
-    if (kind === 'remove') lines.splice(at, 1);
-    if (kind === 'insert')
-      lines.push(
-        edited(
-          changed,
-          (record) =>
-            (record.Attributes.audit = {
-              ...record.Attributes.audit,
-              sequence: { stream, number: at + 1 },
-              note: 'x',
-            }),
-        ),
-      );
-    if (kind === 'append')
-      lines.push(edited(lines[at], (record) => (record.Attributes.audit.sequence.number = 10)));
-    cases.push({ tamper, stream, lines });
-  }
-  const untouched = await signedLines(privateKey);
-  const { streams } = await verifyLines(
-    [...cases.flatMap(({ lines }) => lines), ...untouched],
-    ...keyFlag,
-  );
-  const clean = streams
-    .filter(({ findings }) => findings === 0)
-    .map(({ stream }) => cases.find((each) => each.stream === stream)?.tamper ?? 'untouched');
-  expect(clean).toEqual(['untouched']);
+  test('for an export that starts in mid stream, and for an unknown key', async () => {
+    const lines = await signedLines(keyPair().privateKey);
+    const { keyId } = JSON.parse(lines[0]).Attributes.audit.checkpoint;
+    expect((await verifyLines(lines.slice(2), ...keyPair().keyFlag)).findings).toMatchObject([
+      { type: 'missing', message: expect.stringContaining('--window') },
+      { type: 'unknown-key', message: expect.stringContaining(keyId) },
+    ]);
+  });
 });

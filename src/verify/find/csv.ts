@@ -19,8 +19,8 @@ export function csvSeparatorOf(path: string, start: Buffer): string | undefined 
   const [firstLine = ''] = /^.*/.exec(text) ?? [];
   const isCsv =
     /\.[ct]sv(?:\.gz)?$/i.test(path) ||
-    // A quoted cell that holds JSON.
-    /(?:^|[\t;|,]) *"[^"\n{]{0,200}\{""[\w@]/m.test(text) ||
+    // A quoted cell that holds JSON, or a line in the Saagie format.
+    /(?:^|[\t;|,]) *"[^"\n{]{0,200}(?:\{""[\w@]|\[AUDIT-V1\] )/m.test(text) ||
     (NAMES_OUR_COLUMN.test(firstLine) &&
       /^[\w .@{}"\t;|,-]+$/.test(firstLine) &&
       /[\t;|,]/.test(firstLine));

@@ -15,6 +15,7 @@ export interface Allowance {
 const RECORD_START = /\{"resourceLogs":|\{"Timestamp":"?\d+"?,"SeverityText":/g;
 /** A map, or a string that stands by itself. */
 const OPENING = /\{|(?<=^|[\s[,=:\ufeff])"/g;
+const MAP_START = /^\{\s*["}]/;
 const AFTER_STRING = /^[\s,\]]?$/;
 
 function indexOf(pattern: RegExp, text: string, from: number): number {
@@ -45,7 +46,9 @@ export function* piecesOf(text: string, allowance: Allowance, isLine: boolean): 
     if ((allowance.marks -= marks) < 0) throw tooMany('JSON brackets and separators', MAX_MARKS);
 
     const isString = own[0] === '"';
-    const isWorthParsing = !isString || (own.includes('{') && AFTER_STRING.test(rest[end] ?? ''));
+    const isWorthParsing = isString
+      ? own.includes('{') && AFTER_STRING.test(rest[end] ?? '')
+      : MAP_START.test(own);
     const document = open === 0 && !isTooDeep && isWorthParsing ? parse(own, keys) : undefined;
     // What a killed writer did not finish was not acknowledged. If it never came again, it is missing.
     const isTorn =

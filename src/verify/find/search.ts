@@ -147,10 +147,10 @@ function searchJsonLine(line: Members, scope: Scope): Found[] {
       ? []
       : fieldsOf(Object.fromEntries(others.map((key) => [key, line[key]])), isRecognised);
   // A store may have parsed the line into these members, and have kept its text beside them.
-  for (const { path, value } of [...addedCopiesOf(record), ...beside]) {
+  for (const { value } of [...addedCopiesOf(record), ...beside]) {
     const copy = typeof value === 'string' && onlyRecordOf(searchString(value, asData(scope)));
     if (copy && sequenceOf(copy).stream === sequenceOf(record).stream)
-      return searchRow(fieldsOf(line, isRecognised), scope, path);
+      return searchRow(fieldsOf(line, isRecognised), scope);
   }
   return withBeside(record, beside, scope);
 }
@@ -181,7 +181,7 @@ function addedCopiesOf(record: ExportedRecord): Field[] {
  * The fields of a wrapper, or the cells of a CSV row. A store may show a record's values beside it,
  * and a user may have typed a record into one. The real one is the largest, since it holds the others.
  */
-export function searchRow(fields: Field[], given: Scope, copyPath?: string): Found[] {
+export function searchRow(fields: Field[], given: Scope): Found[] {
   const scope = isFromStore(fields) ? asData(given) : given;
   const results = new Map<Field, Found[]>();
   function search(field: Field): Found[] {
@@ -189,13 +189,20 @@ export function searchRow(fields: Field[], given: Scope, copyPath?: string): Fou
     results.set(field, found);
     return found;
   }
-  const named = fields.filter(({ path }) => (copyPath ? path === copyPath : COPY_NAME.test(path)));
-  const main = largestOf(named, search) ?? largestOf(fields, search);
+  const outsideNode = fields.filter(({ path }) => !path.includes('audit.'));
+  const main = largestOf(outsideNode, search) ?? largestOf(fields, search);
   let others = fields.filter((field) => field !== main?.field);
   if (main?.found.kind === 'record') others = compare(main.found.record, others, main.field.path);
   else if (main ? others.some(isSequenceField) : showsRecord(fields)) return [NO_COPY];
   return [
-    ...(main ? [main.found] : []),
+    // What a store shows as a record is no mere quotation.
+    ...(main
+      ? [
+          main.found.isQuoted && showsRecord(fields)
+            ? { ...main.found, isQuoted: false }
+            : main.found,
+        ]
+      : []),
     ...withoutData(others, main?.content, search).flatMap(search),
     ...fields.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? searchString(key, scope) : [])),
   ];
@@ -208,7 +215,7 @@ function largestOf(
 ): { field: Field; found: Found; content: unknown } | undefined {
   const whole = fields.flatMap((field) => {
     const [found, second] = search(field);
-    if (!found || second || (found.isQuoted && found.kind === 'record')) return [];
+    if (!found || second) return [];
     if (found.kind === 'record')
       return [{ field, found: found as Found, content: found.record.attributes as unknown }];
     return found.kind === 'otherFormat' ? [{ field, found, content: found.document }] : [];
@@ -238,8 +245,9 @@ function withoutData(
   return telling.filter(({ value }) => ![value].flat().every((each) => strings.has(each)));
 }
 
+/** OCSF has the node too, under `unmapped`. */
 const isSequenceField = ({ path, value }: Field): boolean =>
-  value !== '' && /(?:^|\.)audit\.sequence\.(?:stream|number)$/.test(path);
+  value !== '' && /(?:^|(?<!unmapped)\.)audit\.sequence\.(?:stream|number)$/.test(path);
 
 /** Whether a store would show these fields as an audit record. A logger's `audit: {…}` is none. */
 function showsRecord(fields: Field[]): boolean {

@@ -92,9 +92,13 @@ export function compareShown(
 type Name = [prefix: string, name: string];
 
 /** The ways to read a path as a prefix and a name. `audit` is never part of the prefix. */
-function namesOf(given: string): Name[] {
+function namesOf(path: string): Name[] {
   // Stores mark a list as `a{}` or `a[0]`, and an exact copy of a text as `a.keyword`.
-  const path = given.replace(/\{\}|\.keyword$/g, '').replace(/\[(\d+)\]/g, '.$1');
+  const plain = path.replace(/\{\}|\.keyword$/g, '').replace(/\[(\d+)\]/g, '.$1');
+  return plain === path ? splitsOf(path) : [...splitsOf(path), ...splitsOf(plain)];
+}
+
+function splitsOf(path: string): Name[] {
   const names: Name[] = [];
   for (let at = 0; names.length < MAX_PREFIX_SEGMENTS;) {
     names.push([path.slice(0, at), path.slice(at)]);
