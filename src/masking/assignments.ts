@@ -1,93 +1,97 @@
-import { MASK, type SecretNames } from './secret-names.js';
+import { isPermission } from './permissions.js';
+import type { Search } from './search.js';
+import { plainName, type Secrecy, STEMS } from './secret-names.js';
+import { isStatement } from './statements.js';
+import { nextMatch, textBefore, valueRange } from './syntax.js';
 
-/** `name=`, `name:`, `"name":`, `\"name\":`, `name =>` or `--name `, up to where the value starts. */
-const ASSIGNMENT =
-  /(?<![\w.%[\]-])(?:([\w.%[\]-]{1,80})(\\{0,7}["']|)[ \t]{0,8}(=>|[:=])[ \t]{0,8}|--([\w-]{1,80}) (?!-))/g;
+/** Joi puts a coloured footnote between a name and its colon. */
+const FOOTNOTE = String.raw`(?: (?:\x1b|\\u001b)\[31m\[[\d, ]{1,16}\](?:\x1b|\\u001b)\[0m)?`;
+const SEPARATOR = String.raw`(\\{0,7}["'\x60]|)${FOOTNOTE}[ \t]{0,8}(=>|=|:(?!:))[ \t]{0,8}`;
+const IN_NAME = String.raw`[\w.%[\]-]`;
+
+/** `name=`, `name:`, `"name":`, `\"name\":` or `name =>`, up to where the value starts. */
+const ANY_ASSIGNMENT = new RegExp(`(?<!${IN_NAME})(${IN_NAME}{1,80})${SEPARATOR}`, 'g');
+/** The same, but quicker: it starts at a built-in stem, and looks back for the whole name. */
+const LIKELY_ASSIGNMENT = new RegExp(
+  `(?:${STEMS.join('|')})${IN_NAME}{0,64}(?=[\\\\"'\`\\s:=])(?<=(${IN_NAME}{1,80}))${SEPARATOR}`,
+  'gi',
+);
+
 const HEADER_NAME = /(?:authorization|cookie)$/i;
-const NOT_A_SECRET = /^(?:true|false|null|undefined|redacted|\[REDACTED\]?)$/;
+const LINE_END = /[\r\n]|\\[rn]/g;
+/** A header in quotes, as on a command line, ends with them. */
+const QUOTED_LINE_END: Record<string, RegExp> = {
+  '"': /[\r\n]|\\[rn]|(?<!\\)"(?![^\s,}\]])/g,
+  "'": /[\r\n]|\\[rn]|'(?![^\s,}\]])/g,
+};
+const MEMBER_END = /[\s,}\]]/g;
+const WORD_END = /[\s&"]|'(?!\S)|[,;](?=\s|\w{1,64}=)/g;
 
 /** After these a plain word is no secret, since tokens are not words. A password may be one. */
 const RANDOM_SECRET = /(?:tokens?|auth|authorization|credentials?|keys?)$/i;
 const PLAIN_WORD = /^(?!bearer |basic |token )[a-z][a-z-]{0,13}(?:[\s.,:;)/]|$)/i;
 /** How scopes and error messages go on, as in `secrets:read` and "wrong password: try again". */
 const USUAL_WORD =
-  /^(?:read|write|list|get|set|create|update|delete|manage|view|reset|change|rotate|revoke|not?|too|try|must|cannot|user|access|permission|invalid|missing|expired|required|unknown|failed|denied|wrong|incorrect)(?:[\s.,:;)/]|$)/i;
+  /^(?:read|write|list|get|set|create|update|delete|manage|view|reset|change|rotate|revoke|not?|yes|too|try|must|should|cannot|user|access|permission|invalid|missing|expired|required|unknown|failed|denied|wrong|incorrect)(?:[\s.,:;)/]|$)|^(?:path|cast to|validator|string must|expected|is|got|at least|value) /i;
+/** In SQL: a placeholder, another column, a keyword or a call. `statements.ts` looks inside calls. */
+const SQL_WITHOUT_VALUE =
+  /^(?:(?:\?|\$\d{1,4}|[:@]\w{1,40}|default|["`]?\w{1,40}["`]?\.["`]?[a-z_]{1,40}["`]?)(?:[\s,;):]|\\?"|$)|\w{1,40}\(|case\s)/i;
 
-/** Masks each value that a text puts behind a secret's name. */
-export function maskAssignments(text: string, names: SecretNames): string {
-  let masked = '';
-  let copiedTo = 0;
-  ASSIGNMENT.lastIndex = 0;
-  for (let match; (match = ASSIGNMENT.exec(text));) {
-    const name = match[1] ?? match[4] ?? '';
+/** Finds each value that a text puts behind a secret's name. */
+export function findAssignments(search: Search): void {
+  const { text, names } = search;
+  let isSql: boolean | undefined;
+  search.each(names.extraStems ? ANY_ASSIGNMENT : LIKELY_ASSIGNMENT, (match, start) => {
+    const [whole, name = '', nameQuote = '', separator] = match;
+    const before = textBefore(text, text.lastIndexOf(name, match.index), 24);
     // Without quotes, a dotted name may be a file, as in `password.js:12`.
-    const secrecy = match[2] ? names.secrecyOfKey(name) : names.secrecyOf(name);
-    const start = ASSIGNMENT.lastIndex;
+    const secrecy = nameQuote ? names.secrecyOfKey(name) : secrecyInProse(search, name, before);
     // A map under `token` or `authorization` is a section: its members are judged one by one.
-    if (!secrecy || (secrecy === 'section' && text[start] === '{') || isProse(text, match))
-      continue;
-    // What has been scanned is not scanned again, which keeps the time linear.
-    const [from, to] = valueRange(text, start, match);
-    ASSIGNMENT.lastIndex = to;
+    if (!secrecy || (secrecy === 'section' && text[start] === '{')) return start;
+    const next = text.slice(start, start + 96);
+    const isLabel = !nameQuote && separator === ':';
+    if (isLabel && isProse(name, before, next, whole.endsWith(' '))) return start;
+    if (separator === '=' && SQL_WITHOUT_VALUE.test(next) && (isSql ??= isStatement(text)))
+      return start;
+
+    const isHeader = isLabel && HEADER_NAME.test(name);
+    const lineEnd = QUOTED_LINE_END[before.slice(-1)] ?? LINE_END;
+    const bareEnd = isHeader ? lineEnd : nameQuote ? MEMBER_END : WORD_END;
+    const scheme = /^(?:bearer|basic) /i.exec(next)?.[0];
+    const [from, to] = scheme
+      ? [start, nextMatch(text, bareEnd, start + scheme.length)]
+      : valueRange(text, start, bareEnd);
     const value = text.slice(from, to);
-    if (value === '' || NOT_A_SECRET.test(value) || (secrecy === 'plural' && /^\d+$/.test(value)))
-      continue;
-    // JSON text stays JSON when a number or a list gives way to the mask.
-    const quote = from === start ? (match[2] ?? '') : '';
-    masked += text.slice(copiedTo, from) + quote + MASK + quote;
-    copiedTo = to;
-  }
-  return masked + text.slice(copiedTo);
+    if (secrecy === 'plural' && /^\d+$/.test(value)) return to;
+    if (isPermission(value) && isInPermissions(text, start) && !names.extra.has(name)) return to;
+    search.hide(from, to, from === start && separator !== '=' ? nameQuote : '');
+    return to;
+  });
 }
 
-/** Spares "invalid token: expired", `token:create`, and `secret:db` in an ARN or a resource's path. */
-function isProse(text: string, match: RegExpExecArray): boolean {
-  const [whole, name = '', nameQuote, separator] = match;
-  if (nameQuote || separator !== ':') return false;
-  const next = text.slice(match.index + whole.length, match.index + whole.length + 16);
+/** In a sentence, a name may be two words: "API key: …". */
+function secrecyInProse({ names }: Search, name: string, before: string): Secrecy | undefined {
+  const previous = /(\w+) $/.exec(before)?.[1];
+  const heading = previous === undefined ? undefined : names.headingOf(previous);
+  return names.secrecyOf(name) ?? heading?.members.get(plainName(name));
+}
+
+/** Spares "invalid token: expired", `token:create`, `auth:12:5`, and `secret:db` in an ARN. */
+function isProse(name: string, before: string, next: string, isSpaced: boolean): boolean {
   const isHeader = /^x-|^api-?key$/i.test(name);
   if (USUAL_WORD.test(next) || (RANDOM_SECRET.test(name) && !isHeader && PLAIN_WORD.test(next)))
     return true;
+  if (isSpaced) return false;
+  // A port, or a password that the shapes for URLs know better.
+  if (before.endsWith('://') && /^(?:\d{1,5}(?:[/?\s"]|$)|[^\s/]*@)/.test(next)) return true;
+  return /^\d+:\d+(?:[)\s]|$)/.test(next) || (/^secrets?$/.test(name) && /[:/]$/.test(before));
+}
+
+function isInPermissions(text: string, at: number): boolean {
+  const before = textBefore(text, at, 512);
+  const opening = before.lastIndexOf('{');
   return (
-    !whole.endsWith(' ') && /^secrets?$/.test(name) && /[:/]/.test(text[match.index - 1] ?? '')
+    !before.includes('}', opening) &&
+    /\b(?:permissions|scopes)\\*["']?: ?$/i.test(textBefore(before, Math.max(0, opening), 24))
   );
-}
-
-/** Where the value that starts at `start` lies, without its quotes. An open one runs to the end. */
-function valueRange(text: string, start: number, match: RegExpExecArray): [number, number] {
-  const [, name = '', nameQuote, separator] = match;
-  const quote = /^\\{0,7}["']/.exec(text.slice(start, start + 8))?.[0];
-  if (quote) return [start + quote.length, closingQuote(text, start + quote.length, quote)];
-  if (text[start] === '[' || text[start] === '{') {
-    if (!text.startsWith(MASK, start)) return [start, closingBracket(text, start)];
-  }
-  const isHeader = !nameQuote && separator === ':' && HEADER_NAME.test(name);
-  const hasScheme = /^(?:bearer|basic) /i.test(text.slice(start, start + 7));
-  const end = isHeader ? /[\r\n]|\\[rn]/g : nameQuote ? /[\s,}\]]/g : /[\s&"]|[,;](?=\s|\w+=)/g;
-  end.lastIndex = hasScheme ? text.indexOf(' ', start) + 1 : start;
-  return [start, end.exec(text)?.index ?? text.length];
-}
-
-function closingQuote(text: string, from: number, quote: string): number {
-  const escapes = quote.length - 1;
-  let backslashes = 0;
-  for (let at = from; at < text.length; at++) {
-    // In JSON inside JSON, `\"` closes a string and `\\\"` does not.
-    if (text[at] === quote.at(-1) && backslashes % (2 * escapes + 2) === escapes)
-      return at - escapes;
-    backslashes = text[at] === '\\' ? backslashes + 1 : 0;
-  }
-  return text.length;
-}
-
-function closingBracket(text: string, start: number): number {
-  const tokens = /[[\]{}]|\\{0,7}["']/g;
-  tokens.lastIndex = start;
-  for (let depth = 0, token; (token = tokens.exec(text)?.[0]);) {
-    if ('[{'.includes(token)) depth++;
-    else if (!']}'.includes(token)) {
-      tokens.lastIndex = closingQuote(text, tokens.lastIndex, token) + token.length;
-    } else if (--depth === 0) return tokens.lastIndex;
-  }
-  return text.length;
 }

@@ -1,8 +1,11 @@
+import { isOption, maskArgument } from '../masking/command-lines.js';
+import { KnownSecrets } from '../masking/search.js';
+import { MASK } from '../masking/secret-names.js';
+import { MAX_ERRORS, quotableMembers, unravel } from './error-chain.js';
 import { CUT, cutText, jsonBytes, windowOf, withoutLastWord } from './fit-text.js';
 import { itemGuard, memberGuard, standIn } from '../masking/guards.js';
 import type { Guard, Policy } from './policy.js';
 import { RENAMED_PREFIX, type ReservedNames } from './reserved-names.js';
-import { isPlainText } from '../masking/secret-text.js';
 import { read, simplify, UNREADABLE } from './simplify.js';
 import type { Fields, Value } from './types.js';
 
@@ -23,6 +26,8 @@ const NOT_A_FIELD = -1;
 const ITEM = '';
 /** Levels that are kept as JSON text below `maxDepth`. */
 const FOLDED_DEPTH = 20;
+/** How much of an error's members is searched for the secrets that its message may quote. */
+const SEARCHED_BYTES = 32 * 1024;
 
 /**
  * One pass over a caller's values that copies, normalises, masks and bounds them. Each step spends
@@ -38,6 +43,8 @@ export class Capture {
   readonly #hides: boolean;
   readonly #simplify: typeof simplify;
   readonly #ancestors: unknown[] = [];
+  /** Set while an error is captured. */
+  #known: KnownSecrets | undefined;
 
   /** With `hides` off, secrets are copied too: only for values that are compared and not written. */
   constructor(policy: Policy, bytes: number, fields: number, hides = true, simplifier = simplify) {
@@ -51,13 +58,10 @@ export class Capture {
   /** Well-formed text of at most `most` bytes, masked before it is cut. */
   text(input: string, most: number, masks = this.#hides): string {
     const room = Math.max(CUT.length, Math.min(most, this.bytes - SCALAR_BYTES));
-    if (input.length <= room && isPlainText(input)) {
-      this.bytes -= SCALAR_BYTES + input.length;
-      return input;
-    }
     const window = windowOf(input, room);
-    let text = (masks ? this.#policy.mask(window) : window).toWellFormed();
+    let text = masks ? this.#policy.mask(window, this.#known) : window;
     let size = jsonBytes(text);
+    if (size > text.length && !text.isWellFormed()) size = jsonBytes((text = text.toWellFormed()));
     if (size > room || window.length < input.length) {
       this.truncated = true;
       text = cutText(window.length < input.length ? withoutLastWord(text) : text, room);
@@ -66,6 +70,21 @@ export class Capture {
     // Text that masking shortened took its full time, so it pays its full price.
     this.bytes -= SCALAR_BYTES + Math.max(size, Math.min(input.length, room));
     return text;
+  }
+
+  /** Runs `work`, in which a secret that one of these errors holds is masked wherever it is quoted. */
+  aboutErrors<Result>(errors: readonly unknown[], work: () => Result): Result {
+    this.#known = new KnownSecrets();
+    try {
+      for (const members of quotableMembers(errors)) {
+        const search = new Capture(this.#policy, SEARCHED_BYTES / errors.length, 0);
+        search.#known = this.#known;
+        search.value(members);
+      }
+      return work();
+    } finally {
+      this.#known = undefined;
+    }
   }
 
   /** Any value, with no limit on its fields. */
@@ -109,6 +128,7 @@ export class Capture {
       // What will be hidden need not be read.
       const simple = this.#simplify(input, guard === 'secret' ? 0 : this.bytes);
       const hidden = guard && standIn(simple, guard);
+      if (hidden === MASK && typeof simple !== 'object') this.#known?.add(String(simple));
       if (hidden) return this.#value(hidden, undefined, depth, nameBytes);
       if (typeof simple === 'string') return this.text(simple, this.#share(depth));
       if (typeof simple !== 'object' || simple === null) {
@@ -118,7 +138,12 @@ export class Capture {
       if (this.#ancestors.includes(input)) return this.text('[circular]', MARK_BYTES);
       this.#ancestors.push(input);
       try {
-        return this.#container(simple, guard, depth, nameBytes, name);
+        // A validator's finding is an error too, though it is a plain map.
+        const isError = this.#hides && !this.#known && typeof read(simple, 'message') === 'string';
+        if (!isError) return this.#container(simple, guard, depth, nameBytes, name);
+        return this.aboutErrors(unravel(input, MAX_ERRORS).errors, () =>
+          this.#container(simple, guard, depth, nameBytes, name),
+        );
       } finally {
         this.#ancestors.pop();
       }
@@ -179,9 +204,12 @@ export class Capture {
       }
       const item = read(source, index);
       const own = this.#hides
-        ? itemGuard(this.#policy, previous, holdsPairs && index % 2 === 1)
+        ? itemGuard(this.#policy, guard, previous, holdsPairs && index % 2 === 1)
         : undefined;
-      copy.push(this.#value(item, guard ?? own, depth + 1, NOT_A_FIELD, ITEM));
+      const isArgument =
+        this.#hides && typeof item === 'string' && (isOption(item) || isOption(previous));
+      const safe = isArgument ? maskArgument(source, index, guard, this.#policy.secrets) : item;
+      copy.push(this.#value(safe, own, depth + 1, NOT_A_FIELD, ITEM));
       previous = item;
     }
     return copy;

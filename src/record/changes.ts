@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isObject } from '../options.js';
 import { Capture } from './capture.js';
 import { CUT } from './fit-text.js';
-import { memberGuard } from '../masking/guards.js';
+import { mayEnter, memberGuard } from '../masking/guards.js';
 import type { Guard, Policy } from './policy.js';
 import { simplifyEntity } from './private-state.js';
 import type { Change, Fields, Value } from './types.js';
@@ -82,8 +82,7 @@ function* differences(at: Difference, policy: Policy): Generator<Difference> {
   const sides = [at.old, at.new].filter((side) => side !== undefined);
   const maps = sides.filter(isObject) as Fields[];
   const names = new Set(maps.flatMap((map) => Object.keys(map)));
-  const mayEnter = at.guard === undefined || at.guard === 'section' || at.guard === 'personalInfo';
-  if (!mayEnter || maps.length < sides.length || names.size === 0) {
+  if (!mayEnter(at.guard, maps) || maps.length < sides.length || names.size === 0) {
     if (!isSame(at.old, at.new)) yield narrowed(at);
     return;
   }

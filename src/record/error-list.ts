@@ -1,8 +1,8 @@
 import type { Capture } from './capture.js';
-import { isError, read } from './simplify.js';
+import { MAX_ERRORS, unravel } from './error-chain.js';
+import { read } from './simplify.js';
 import type { ErrorDetails } from './types.js';
 
-const MAX_ERRORS = 16;
 /** What OTLP/JSON spends on one entry besides its texts. */
 const ENTRY_BYTES = 140;
 
@@ -16,7 +16,7 @@ export function errorList(
   const { errors, complete } = unravel(thrown, Math.min(MAX_ERRORS, most / (4 * ENTRY_BYTES)));
   if (!complete) capture.truncated = true;
   const share = Math.floor(most / errors.length) - ENTRY_BYTES;
-  return errors.map((error) => {
+  const detailsOf = (error: unknown): ErrorDetails => {
     capture.bytes -= ENTRY_BYTES;
     const field = (key: string): unknown =>
       Object(error) === error ? read(error as object, key) : undefined;
@@ -31,28 +31,6 @@ export function errorList(
     if (code != null) details.code = capture.valueAsText(code, share >> 3);
     if (typeof stack === 'string') details.stack = capture.text(scrub(stack), share >> 1);
     return details;
-  });
-}
-
-function unravel(thrown: unknown, most: number): { errors: unknown[]; complete: boolean } {
-  const errors = new Set([thrown]);
-  // A Set's loop visits what is added on the way, and a cycle of causes adds nothing.
-  for (const error of errors) {
-    for (const cause of causesOf(error)) {
-      if (cause == null || errors.has(cause)) continue;
-      if (errors.size >= most) return { errors: [...errors], complete: false };
-      errors.add(cause);
-    }
-  }
-  return { errors: [...errors], complete: true };
-}
-
-function causesOf(error: unknown): unknown[] {
-  try {
-    if (typeof error !== 'object' || error === null) return [];
-    const members = isError(error) && read(error, 'errors');
-    return [read(error, 'cause'), ...(Array.isArray(members) ? members.slice(0, MAX_ERRORS) : [])];
-  } catch {
-    return []; // A revoked proxy, which the entry itself shows as unreadable.
-  }
+  };
+  return capture.aboutErrors(errors, () => errors.map(detailsOf));
 }

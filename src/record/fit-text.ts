@@ -3,14 +3,21 @@ export const CUT = '[truncated]';
 /** How far past a cut the text is searched, so that a secret across the cut is still seen whole. */
 const LOOK_AHEAD = 4096;
 
-/** Whether JSON writes each character as one byte. */
-function isPlainAscii(text: string): boolean {
-  return !/[^ !#-[\]-~]/.test(text);
-}
+/** What JSON writes for each ASCII character, in bytes. */
+const ASCII_BYTES = Uint8Array.from(
+  { length: 128 },
+  (_, code) => JSON.stringify(String.fromCharCode(code)).length - 2,
+);
 
 /** The size of a text inside a JSON string. */
 export function jsonBytes(text: string): number {
-  return isPlainAscii(text) ? text.length : Buffer.byteLength(JSON.stringify(text)) - 2;
+  let bytes = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code >= 128) return Buffer.byteLength(JSON.stringify(text)) - 2;
+    bytes += ASCII_BYTES[code]!;
+  }
+  return bytes;
 }
 
 /** The start of an overlong text: all that could be kept in `room` bytes, and a look ahead. */

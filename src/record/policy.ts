@@ -1,5 +1,7 @@
 import { jsonBytes } from './fit-text.js';
-import { NameList, type Secrecy, SecretNames } from '../masking/secret-names.js';
+import { type Guard, type KeyMeaning, meaningOf } from '../masking/guards.js';
+import type { KnownSecrets } from '../masking/search.js';
+import { NameList, SecretNames } from '../masking/secret-names.js';
 import { maskText } from '../masking/secret-text.js';
 
 /** Beyond these, values are cut or folded into JSON text, and the record is marked `truncated`. */
@@ -27,16 +29,14 @@ export interface PolicyOptions {
   personalInfo?: 'redact' | 'keep' | undefined;
 }
 
-/** Why a value is hidden. Under `personalInfo` the keys stay and each value is `personal`. */
-export type Guard = Secrecy | 'personal' | 'personalInfo';
+export type { Guard };
 
 /** What is known about a key before its value is read. */
-export interface Key {
+export interface Key extends KeyMeaning {
   /** The key as it is written. */
   readonly name: string;
   /** Its size as JSON text. */
   readonly bytes: number;
-  readonly guard: Guard | undefined;
   /** Up to the first dot or underscore: enough to rule out most clashes with reserved names. */
   readonly root: string;
   readonly cut: boolean;
@@ -48,7 +48,7 @@ const MAX_CACHED_KEYS = 4096;
 /** What a processor hides and how much it keeps. */
 export class Policy {
   readonly limits: Limits;
-  readonly #secrets: SecretNames;
+  readonly secrets: SecretNames;
   readonly #personal: NameList | undefined;
   readonly #keys = new Map<string, Key>();
 
@@ -59,12 +59,12 @@ export class Policy {
       maxFields: limits?.maxFields ?? 500,
       maxFieldNameBytes: limits?.maxFieldNameBytes ?? 128,
     };
-    this.#secrets = new SecretNames(redact?.keys ?? []);
+    this.secrets = new SecretNames(redact?.keys ?? []);
     if (personalInfo !== 'keep') this.#personal = new NameList(redact?.personalKeys ?? []);
   }
 
-  mask(text: string): string {
-    return maskText(text, this.#secrets);
+  mask(text: string, known?: KnownSecrets): string {
+    return maskText(text, this.secrets, known);
   }
 
   key(key: string): Key {
@@ -84,17 +84,27 @@ export class Policy {
       .toWellFormed();
     // OTLP forbids an empty key, and assigning to `__proto__` would lose the value.
     if (name === '' || name === '__proto__') name = `[${name}]`;
+    const end = key.slice(-MAX_KEY_LENGTH);
+    const { guard, heading, rules, plain, permission } = meaningOf(
+      end,
+      this.#guardOf(end),
+      this.secrets,
+    );
     return {
       name,
       bytes: jsonBytes(name),
-      guard: this.#guardOf(key.slice(-MAX_KEY_LENGTH)),
+      guard,
+      heading,
+      rules,
+      plain,
+      permission,
       root: name.split(/[._]/, 1)[0] ?? '',
       cut,
     };
   }
 
   #guardOf(key: string): Guard | undefined {
-    const secrecy = this.#secrets.secrecyOfKey(key);
+    const secrecy = this.secrets.secrecyOfKey(key);
     const personal = this.#personal;
     if (secrecy || !personal) return secrecy;
     const segments = key.split('.');

@@ -15,16 +15,17 @@ import {
   spoolFiles,
   spoolText,
 } from '../support/processors.js';
+import { MASK, masked, S, unmarked } from './marks.js';
 
-const S = 'zq81Hx77wv';
-const MASK = '[REDACTED]';
 const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
 const JWT = `${part({ alg: 'HS256' })}.${part({ sub: 'u1' })}.${S}`;
 const PEM = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
 const SECRET_NAMES =
   `AUTHORIZATION X-Api-KEY apikey Set-Cookie Password newPassword password_confirmation passwordHash PGPASSWORD
   http.request.header.authorization Proxy-Authorization client_secret accessToken refresh_token token secrets privateKey
-  AWS_SECRET_ACCESS_KEY DB_PASS pass otp cvv credentials tokens user[password] secretValue password2 REDIS_PASS API_KEY_STAGING sshKey secrets.db credentials.key`.split(
+  AWS_SECRET_ACCESS_KEY DB_PASS pass otp cvv credentials tokens user[password] secretValue password2 REDIS_PASS API_KEY_STAGING sshKey secrets.db credentials.key
+  SAMLResponse SAMLAssertion SAMLRESPONSE OTPCode DBPass userPIN newPin PINCode JWTToken APIKeys cardNo CARD_NO ccNumber cc-num CVV2
+  user2FACode securityCode seedPhrase client-key-data privateKeyJwk APP_LICENSE_KEY apiKey.value secrets.apiKey.id`.split(
     /\s+/,
   );
 
@@ -112,6 +113,82 @@ describe('names', () => {
   });
 });
 
+describe('a map with secrets and evidence', () => {
+  const hidden = (value) => JSON.parse(JSON.stringify(value).replaceAll(S, MASK));
+
+  test.each([
+    { card: { number: S, brand: 'visa' }, cards: [{ no: S }], savedCard: { num: S } },
+    { api: { key: S }, recovery: { codes: S }, SAML: { response: S }, tax: { id: S } },
+    { apiKey: { id: 'k1', name: 'ci', value: S, other: S }, 'signingKey.id': 7 },
+    { apiKey: { id: 'k1', apiKey: S }, credentials: { accessKey: { Name: 'ci', blob: S } } },
+    { permissions: { secrets: 'write', apiKeys: ['read', 'list'], token: 'none', password: S } },
+    { scopes: [{ secrets: 'read' }], 'role.permissions.secrets': 'admin', 'permissions.jwt': S },
+    { argv: ['mysql', `-p${S}`], login: ['docker', 'login', '-p', S] },
+  ])('%j keeps the evidence', (value) => {
+    const options = { redact: { keys: ['taxId'] } };
+    expect(captured({ value }, options).value).toEqual(hidden(value));
+  });
+
+  test.each([
+    ...[
+      'password',
+      'cookie',
+      'cookies',
+      'secret',
+      'secrets',
+      'apiKeys',
+      'accessToken',
+      'vaultKey',
+    ].map((name) => ({ [name]: { id: S, name: S } })),
+    { apiKey: [{ id: S }] },
+    { apiKey: { [S]: true } },
+    { apiKey: { id: { deep: S }, name: [S], owner: { id: S } } },
+    { apiKey: { id: `sk_live_${S}` } },
+    { secrets: { apiKey: { id: S } }, tokens: { apiKey: { id: S } } },
+    { 'apiKey.id.more': S, 'tokens.apiKey.id': S, 'vaultKey.id': S },
+    { name: 'apiKey', value: { id: S } },
+    { permissions: { secrets: ['read', S], password: { read: S } } },
+    { card: '4111 1111 1111 1111', cards: ['4111111111111111'], myCard: 4111111111111111 },
+  ])('%j keeps no secret', (value) => {
+    const text = JSON.stringify(captured({ value }, { redact: { keys: ['vaultKey'] } }));
+    expect(text).not.toMatch(/zq81|4111/);
+  });
+
+  test('keeps a permission nowhere else', () => {
+    const value = {
+      password: 'admin',
+      roles: { secrets: 'admin' },
+      permissions: { vaultKey: 'admin', db: { password: 'admin' } },
+      'secrets.permissions.token': 'admin',
+      text: '{"permissions":{"vaultKey":"admin"},"password":"admin"}',
+    };
+    const options = { redact: { keys: ['vaultKey'] } };
+    expect(JSON.stringify(captured(value, options))).not.toContain('admin');
+  });
+
+  test('shows which key and which permission changed', () => {
+    const state = (n, permissions) => ({
+      apiKey: { id: `k${n}`, value: S + n },
+      permissions,
+      card: { number: S + n },
+      vault: { kind: 'Secret', data: { url: S + n } },
+    });
+    const { changes } = inMemory().recordOf({
+      before: state(1, { secrets: 'read', password: 'read' }),
+      after: state(2, { secrets: 'write', password: S, tokens: 'read' }),
+    }).attributes.audit;
+    expect(changes).toEqual([
+      { path: 'apiKey.id', old: 'k1', new: 'k2' },
+      { path: 'apiKey.value', old: MASK, new: MASK },
+      { path: 'permissions.secrets', old: 'read', new: 'write' },
+      { path: 'permissions.password', old: 'read', new: MASK },
+      { path: 'permissions.tokens', new: 'read' },
+      { path: 'card.number', old: MASK, new: MASK },
+      { path: 'vault.data', old: MASK, new: MASK },
+    ]);
+  });
+});
+
 describe('text', () => {
   test.each([
     [
@@ -161,23 +238,50 @@ describe('text', () => {
   });
 
   test.each([
-    'The bearer of this note asked for a password reset',
-    'Basic authentication is off; bearer authentication failed',
-    'invalid token: expired',
-    'authorization: denied for this role',
-    'basic plan2024',
-    'at check (/app/password.js:12:5)',
-    'secrets:read api-keys:manage token:refresh',
-    'projects/p1/secret:db',
-    'Could not reset password: user not found',
-    'tokens=120 secretary=kim exit code=3',
-    'https://shop.example:8443/u/kim@shop.example',
-    'https://shop.example?to=kim@shop.example',
-    'ssh://git@code.example/repo',
-    'arn:aws:secretsmanager:eu-north-1:1:secret:billing',
-    '{"token":{"kind":"opaque"},"hasPassword":true}',
-  ])('%j is kept', (text) => {
-    expect(captured({ text }).text).toBe(text);
+    'paid with «4111-1111-1111-1111» and «3782 822463 10005».',
+    'paid with «5555 5555 5555 4444» 12/31',
+    'Card «4111111111111111» was declined',
+    '{"pan":"«4111111111111111»","paymentCard":"«6011111111111117»"}',
+    '«2223003122003222» (Mastercard)',
+    `{"cards":[{"brand":"visa","number":"«${S}»"}]}`,
+    `env:\n- name: DB_PASSWORD\n  value: «${S}»\n- name: MODE\n  value: fast`,
+    `{"permissions":{"password":"«${S}»"},"db":{"secret":"«read»"}}`,
+    `key «${Buffer.from(PEM).toString('base64')}» end`,
+    `key «${encodeURIComponent(PEM.trim())}» end`,
+  ])('%j is masked', (sample) => {
+    expect(captured({ text: unmarked(sample) }).text).toBe(masked(sample));
+  });
+
+  test.each([
+    ['rsa', { modulusLength: 1024 }, ['pkcs1', 'pkcs8']],
+    ['ec', { namedCurve: 'P-256' }, ['sec1', 'pkcs8']],
+    ['ec', { namedCurve: 'P-384' }, ['sec1', 'pkcs8']],
+    ['ed25519', {}, ['pkcs8']],
+  ])(
+    'a private %s key is masked in every form, and its public key in none',
+    (kind, options, types) => {
+      const { privateKey, publicKey } = generateKeyPairSync(kind, options);
+      for (const type of types) {
+        expect(captured({ der: privateKey.export({ type, format: 'der' }) }).der).toBe(
+          `base64:${MASK}`,
+        );
+      }
+      const jwk = privateKey.export({ format: 'jwk' });
+      const text = JSON.stringify(captured({ jwk, text: JSON.stringify(jwk) }));
+      for (const name of ['d', 'p', 'q', 'dp', 'dq', 'qi'])
+        expect(text).not.toContain(jwk[name] ?? S);
+      const shown = {
+        jwk: publicKey.export({ format: 'jwk' }),
+        der: publicKey.export({ type: 'spki', format: 'der' }).toString('base64'),
+      };
+      expect(captured(shown)).toEqual(shown);
+    },
+  );
+
+  test('holds no data of a Kubernetes Secret, also in its own annotation', () => {
+    const secret = { data: { url: S }, kind: 'Secret', metadata: { name: 'db' } };
+    const applied = captured({ applied: JSON.stringify(secret) }).applied;
+    expect(JSON.parse(applied)).toEqual({ ...secret, data: MASK });
   });
 
   test('is masked before it is cut, wherever the cut falls', () => {
