@@ -14,20 +14,20 @@ export class RequestContext implements Inheritance {
   /** This level, or the last `withContext` inside it that led to a handler. */
   innermost: Inheritance = this;
   /** Knows the actor, the tenant and the correlation of the request. */
-  readonly source: { readonly fields: CheckedEvent };
+  readonly #source: { readonly fields: CheckedEvent };
   readonly #slot: AsyncSlot<Inheritance>;
   #next: unknown;
 
   constructor(slot: AsyncSlot<Inheritance>, source: { readonly fields: CheckedEvent }) {
     this.#slot = slot;
-    this.source = source;
+    this.#source = source;
     const outer = slot.getStore();
     // A reused socket can carry an earlier request's context, whose actor is not this one's.
     this.parent = requestIn(outer) ? undefined : outer;
   }
 
   get fields(): CheckedEvent {
-    return this.source.fields;
+    return this.#source.fields;
   }
 
   /** Runs `fn` so that what it logs belongs to this request. */
@@ -38,13 +38,11 @@ export class RequestContext implements Inheritance {
   /** As `enter`, for each middleware or handler. `next` is the function by which it goes on. */
   enterHandler<Result>(handler: () => Result, next?: unknown): Result {
     const level = this.#slot.getStore();
-    if (level?.callback && level.callback === this.#next && level.parent !== this.innermost) {
-      // `withContext(…, next)` is meant for this request, whichever context it was called in.
+    // Any other level is one that a pool happened to call back in, perhaps another request's.
+    if (level && isWithin(level, this.innermost)) this.innermost = level;
+    // But `withContext(…, next)` is meant for this request, whichever context it was called in.
+    else if (level?.callback && level.callback === this.#next)
       this.innermost = levelInside(this.innermost, level.fields);
-    } else if (level && requestIn(level) === this && !isWithin(this.innermost, level)) {
-      // Never outwards: a connection that the request opened earlier calls back with less than it has.
-      this.innermost = level;
-    }
     this.#next = next;
     return level === this.innermost ? handler() : this.#slot.run(this.innermost, handler);
   }

@@ -155,6 +155,17 @@ describe.each(Object.entries(FRAMEWORKS))('under %s', (_, serve) => {
     }
   });
 
+  test('a middleware can nest withContext', async () => {
+    const { audit, pool, requests, visit } = setUp();
+    const signIn = (request, next) =>
+      audit.withContext({ tenantId: 't1' }, () =>
+        audit.withContext({ actor: actorOf(request) }, next),
+      );
+    const query = (_request, next) => pool.query(SLOW_QUERY, () => next());
+    await visit(await serve(audit, {}, [signIn, query], (_request, done) => done()), ['ann']);
+    expect(requests()).toMatchObject([{ actor: { actorUID: 'ann' }, tenantId: 't1' }]);
+  });
+
   test("a worker that one user's request started runs another's job fresh", async () => {
     const { audit, named, requestIds, visit } = setUp();
     const queue = new EventEmitter();
