@@ -34,6 +34,7 @@ async function requestRecords(requests) {
   const middleware = auditRequests(audit, { logArrival: true, logBodies: true });
   const server = createServer((request, response) =>
     middleware(request, response, () => {
+      if (request.method === 'DELETE') requestAudit(request).set({ activity: 'delete' });
       if (request.url === '/secret') requestAudit(request).deny('not yours');
       else request.resume().on('end', () => response.end('done'));
     }),
@@ -126,13 +127,15 @@ test('a login names its user, service, session and address', () => {
   });
 });
 
-test('a denied request has its method, path, hops, status and reason', async () => {
+test('a denied request has its method, path, hops, status and decision', async () => {
   const headers = { 'user-agent': 'curl/9', 'x-forwarded-for': '192.0.2.4,2001:db8::1' };
   const [, record] = await requestRecords([['/secret', { method: 'DELETE', headers }]]);
   expect(JSON.parse(ocsf(record))).toMatchObject({
+    type_uid: 600304,
     status_id: 2,
     status_detail: 'not yours',
     duration: Math.round(record.attributes.audit.durationMillis),
+    actor: { authorizations: [{ decision: 'Denied' }] },
     src_endpoint: { ip: '127.0.0.1' },
     http_request: {
       http_method: 'DELETE',

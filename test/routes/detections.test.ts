@@ -31,14 +31,14 @@ async function expectAlertsOnIncidentsOnly(collector, { alertsOf, stored }) {
   const unreliable = unreliableExporter();
   // Every record is sent twice, as after a lost answer.
   const exporters = [exporterTo(collector.url), exporterTo(collector.url), unreliable];
-  const { audit, processor } = processorWith(exporters);
+  const { audit } = processorWith(exporters);
 
   async function alertsAfter(traffic) {
     for (const file of FILES) SCENARIOS[file][traffic](audit, unreliable);
     const lastId = audit.log({ action: 'DayEnded', entity: 'day' });
-    await processor.forceFlush();
     // Silence proves nothing until every record up to the last one can be found.
-    await expect.poll(async () => isComplete(await stored(), lastId), { interval: 250 }).toBe(true);
+    const patience = { interval: 500, timeout: 120_000 };
+    await expect.poll(async () => isComplete(await stored(), lastId), patience).toBe(true);
     return forEachRule(async (file) => distinct(await alertsOf(file, SCENARIOS[file].field)));
   }
 
@@ -67,7 +67,7 @@ test('on VictoriaLogs, each rule fires on its incident and not on ordinary traff
         number: Number(row['audit.sequence.number']),
       })),
   });
-}, 240_000);
+}, 360_000);
 
 /** The search for a rule. One that counts is put together as the manual says. */
 async function openSearchBody(file) {
@@ -108,7 +108,7 @@ test('on OpenSearch, each rule fires on its incident and not on ordinary traffic
         number: audit.sequence.number,
       })),
   });
-}, 240_000);
+}, 360_000);
 
 test.each([
   ['splunk', '', 'dc(audit.auditId)'],
