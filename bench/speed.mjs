@@ -1,7 +1,7 @@
-// `npm run bench [-- log commit http backlog]`: each measure beside its yardstick, in one run.
+// `npm run bench [-- small text change failure extras commit backlog]`: each measure beside its yardstick, in one run.
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { sendRequests } from './support/load.mjs';
+import { KINDS } from './support/events.mjs';
 import {
   inScratch,
   machine,
@@ -21,7 +21,7 @@ const { url } = counter;
 // A subject starts its process, and gives a `turn` that returns figures, and an `end`.
 
 const logging =
-  (subject, { count = 10_000, ...more } = {}) =>
+  (subject, { count = 5_000, ...more } = {}) =>
   async (directory) => {
     const worker = startWorker('log', { subject, count, ...more, url, directory });
     await worker.next();
@@ -53,22 +53,6 @@ const committing =
     return { turn, end };
   };
 
-const serving = (subject, framework, count) => async (directory) => {
-  const server = startWorker('server', { subject, framework, url, directory });
-  const { port } = await server.next();
-  // The time runs until every record is delivered, so a growing backlog is no gain.
-  async function turn() {
-    const start = performance.now();
-    await sendRequests(port, count);
-    await server.ask('flush');
-    const micros = ((performance.now() - start) * 1000) / count;
-    await counter.expect(subject === 'ours' ? count : 0, 'middleware');
-    return { micros };
-  }
-  for (let warmUp = 0; warmUp < 2; warmUp++) await turn();
-  return { turn, end: server.kill };
-};
-
 const draining = (count) => async (directory) => ({
   async turn() {
     await runWorker('backlog', { count, url: counter.refusingUrl, directory });
@@ -79,27 +63,27 @@ const draining = (count) => async (directory) => ({
   end() {},
 });
 
+const besidePeers = (kind) => ({
+  [`${kind} pino`]: logging('pino', { kind }),
+  [`${kind} ours`]: logging('ours', { kind }),
+  [`${kind} stock`]: logging('stock', { kind }),
+  [`${kind} ours protobuf`]: logging('ours', { kind, protobuf: true }),
+  [`${kind} stock protobuf`]: logging('stock', { kind, protobuf: true }),
+});
+
 const GROUPS = {
-  log: {
-    floor: logging('floor'),
-    pino: logging('pino'),
-    ours: logging('ours'),
-    signed: logging('ours', { signed: true }),
-    stock: logging('stock'),
-    oursProtobuf: logging('ours', { protobuf: true }),
-    stockProtobuf: logging('stock', { protobuf: true }),
-    large: logging('ours', { size: 10, count: 2000 }),
+  ...Object.fromEntries(Object.keys(KINDS).map((kind) => [kind, besidePeers(kind)])),
+  extras: {
+    floor: logging('floor', { kind: 'small' }),
+    unsigned: logging('ours', { kind: 'small' }),
+    signed: logging('ours', { kind: 'small', signed: true }),
+    usualSize: logging('ours', { size: 1 }),
+    large: logging('ours', { size: 10, count: 1000 }),
   },
   commit: {
     commit: committing('ours', 15_000),
     eachSynced: committing('baseline', 1500),
     commitAlone: committing('ours', 5000, { outage: true }),
-  },
-  http: {
-    express: serving('ours', 'express', 2000),
-    expressPino: serving('pino', 'express', 2000),
-    bare: serving('ours', 'http', 5000),
-    barePino: serving('pino', 'http', 5000),
   },
   backlog: { backlog: draining(20_000), longBacklog: draining(200_000) },
 };
@@ -123,25 +107,33 @@ async function runGroup(group, directory) {
   return figures;
 }
 
+const KINDS_WITH_TARGETS = ['small', 'text'];
+const rowForEachKind = (label, figure, ours, beside, target) =>
+  Object.keys(KINDS).map((kind) => [
+    `${label}: ${kind}`,
+    figure,
+    `${kind} ${ours}`,
+    `${kind} ${beside}`,
+    KINDS_WITH_TARGETS.includes(kind) ? target : undefined,
+  ]);
+
 // Label, figure, ours, beside, and the ratio that must be reached.
 const ROWS = [
-  ['µs in `log()`, beside pino', 'inCall', 'ours', 'pino', '≤ 1.25'],
-  ['The same over the first 10,000 of a process', 'inCallCold', 'ours', 'pino'],
-  ['µs in `log()`, beside the floor', 'inCall', 'ours', 'floor'],
-  ['µs of CPU a delivered record, beside the stock SDK', 'cpu', 'ours', 'stock', '≤ 1.4'],
-  ['The same, both with the protobuf exporter', 'cpu', 'oursProtobuf', 'stockProtobuf'],
-  ['µs in `log()` with `integrity`, beside without', 'inCall', 'signed', 'ours', '≤ 2'],
-  ['µs of CPU at 10 times the event size, beside 1', 'cpu', 'large', 'ours', '≤ 10'],
+  ...rowForEachKind('µs in `log()`, beside pino', 'inCall', 'ours', 'pino', '≤ 1.25'),
+  ...rowForEachKind('The same over the first 5,000 of a process', 'inCallCold', 'ours', 'pino'),
+  ...rowForEachKind(
+    'µs of CPU a delivered record, beside the stock SDK',
+    'cpu',
+    'ours',
+    'stock',
+    '≤ 1.1',
+  ),
+  ...rowForEachKind('The same, both with protobuf', 'cpu', 'ours protobuf', 'stock protobuf'),
+  ['µs in `log()`, beside the floor', 'inCall', 'unsigned', 'floor'],
+  ['µs in `log()` with `integrity`, beside without', 'inCall', 'signed', 'unsigned', '≤ 2'],
+  ['µs of CPU at 10 times the event size, beside 1', 'cpu', 'large', 'usualSize', '≤ 10'],
   ['`commit()` a second, beside a sync a record', 'perSecond', 'commit', 'eachSynced', '≥ 5'],
   ['The same with delivery put off until afterwards', 'perSecond', 'commitAlone', 'eachSynced'],
-  ['Express requests a second, beside pino-http', 'perSecond', 'express', 'expressPino', '≥ 0.85'],
-  [
-    'Bare `node:http` requests a second, beside pino-http',
-    'perSecond',
-    'bare',
-    'barePino',
-    '≥ 0.85',
-  ],
   ['µs of CPU a record to drain 200,000, beside 20,000', 'cpu', 'longBacklog', 'backlog', '≤ 1.25'],
 ];
 

@@ -8,6 +8,7 @@ import { BatchLogRecordProcessor, LoggerProvider } from '@opentelemetry/sdk-logs
 import { AuditLogRecordProcessor } from 'otel-audit';
 import { InMemoryAuditExporter } from 'otel-audit/testing';
 import pino from 'pino';
+import { KINDS } from '../support/events.mjs';
 import {
   cpuMicrosSince,
   durableProcessor,
@@ -17,46 +18,44 @@ import {
   takeTurns,
 } from '../support/subjects.mjs';
 
-const { subject, count, size, protobuf, signed, url, directory } = settings;
+const { subject, kind, count, size, protobuf, signed, url, directory } = settings;
 const Exporter = protobuf ? ProtobufExporter : JsonExporter;
-const event = eventOf(size);
+let made = 0;
+const nextEvent = () => (size ? eventOf(size) : KINDS[kind](made++));
 
-/** Makes the record that we make of the event, for the others: already masked, with a new id. */
+/** Gives the others the record that we make of each event, so that they mask nothing. */
 function recordMaker() {
   const exporter = new InMemoryAuditExporter();
-  new AuditLogRecordProcessor({ exporters: [exporter] }).getLogger('bench').log(event);
-  const [{ eventName, severityNumber, severityText, attributes }] =
-    exporter.getFinishedLogRecords();
-  const { stream } = attributes.audit.sequence;
-  let number = 0;
+  const audit = new AuditLogRecordProcessor({ exporters: [exporter] }).getLogger('bench');
   return () => {
-    const auditId = randomUUID();
-    const audit = { ...attributes.audit, auditId, sequence: { stream, number: ++number } };
-    const body = `${eventName} (sampling immunity token: ${auditId})`;
-    return {
-      eventName,
-      severityNumber,
-      severityText,
-      body,
-      attributes: { ...attributes, audit, 'log.record.uid': auditId },
-    };
+    exporter.reset();
+    audit.log(nextEvent());
+    const [{ eventName, severityNumber, severityText, attributes }] =
+      exporter.getFinishedLogRecords();
+    return { eventName, severityNumber, severityText, body: '', attributes };
   };
+}
+
+/** The one thing that the others do for themselves. */
+function withNewId(record) {
+  const auditId = randomUUID();
+  record.attributes.audit.auditId = record.attributes['log.record.uid'] = auditId;
+  record.body = `${record.eventName} (sampling immunity token: ${auditId})`;
+  return record;
 }
 
 const SUBJECTS = {
   floor() {
-    const [make, fd] = [recordMaker(), openSync(join(directory, 'log'), 'a')];
-    const { body, attributes } = make();
-    return { log: () => writeSync(fd, `${JSON.stringify({ body, attributes })}\n`) };
+    const fd = openSync(join(directory, 'log'), 'a');
+    const log = (record) => writeSync(fd, `${JSON.stringify(withNewId(record))}\n`);
+    return { make: recordMaker(), log };
   },
   pino() {
-    const make = recordMaker();
     const logger = pino(pino.destination({ dest: join(directory, 'log'), sync: true }));
     const write = ({ attributes, body }) => logger.info(attributes, body);
-    return { log: () => write(make()) };
+    return { make: recordMaker(), log: (record) => write(withNewId(record)) };
   },
   stock() {
-    const make = recordMaker();
     const exporter = new Exporter({ url, concurrencyLimit: 1e6, timeoutMillis: 600_000 });
     const processor = new BatchLogRecordProcessor({
       exporter,
@@ -64,7 +63,11 @@ const SUBJECTS = {
       exportTimeoutMillis: 600_000,
     });
     const logger = new LoggerProvider({ processors: [processor] }).getLogger('bench');
-    return { log: () => logger.emit(make()), flush: () => processor.forceFlush() };
+    return {
+      make: recordMaker(),
+      log: (record) => logger.emit(withNewId(record)),
+      flush: () => processor.forceFlush(),
+    };
   },
   ours() {
     const integrity = signed
@@ -72,17 +75,20 @@ const SUBJECTS = {
       : undefined;
     const processor = durableProcessor(settings, { integrity }, Exporter);
     const audit = processor.getLogger('bench');
-    return { log: () => audit.log(event), flush: () => processor.forceFlush() };
+    return { make: nextEvent, log: audit.log, flush: () => processor.forceFlush() };
   },
 };
 
-const { log, flush } = SUBJECTS[subject]();
+const { make, log, flush } = SUBJECTS[subject]();
 // What the process does between its turns, such as a background sync, counts towards the next.
 let start = process.cpuUsage();
 takeTurns(async () => {
-  const inCall = await inBursts(count, log);
+  const between = cpuMicrosSince(start);
+  const inputs = Array.from({ length: count }, make);
+  start = process.cpuUsage();
+  const inCall = await inBursts(count, () => log(inputs.pop()));
   await flush?.();
-  const cpu = cpuMicrosSince(start) / count;
+  const cpu = (between + cpuMicrosSince(start)) / count;
   start = process.cpuUsage();
   return { inCall, cpu };
 });
