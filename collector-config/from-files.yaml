@@ -1,6 +1,6 @@
 # Audit lines from log files and container stdout, in the json (Sourcegraph), chinmina, Pinniped,
-# Developer Hub and Saagie formats. Each becomes a record with an `audit` node; other lines are
-# ignored. This route is weaker than the spool: see docs/collector.md.
+# Developer Hub, Saagie and ocsf formats. Each becomes a record with an `audit` node; other lines
+# are ignored. This route is weaker than the spool: see docs/collector.md.
 #
 # Start the Collector with --feature-gates=stanza.synchronousLogEmitter. Without it, file positions
 # are saved ahead of delivery, and a stop during an outage loses the lines in between.
@@ -95,6 +95,8 @@ receivers:
           body.line?.isAuditLog == true ? 'developerHub' :
           body.line?.message == 'audit_event' and 'audit' in [body.line.type, body.line.level] ? 'chinmina' :
           type(body.line?.Attributes) == 'map' and type(body.line.Attributes.audit) == 'map' ? 'json' :
+          type(body.line?.metadata) == 'map' and type(body.line.metadata.product) == 'map' and
+          body.line.metadata.product.name == 'otel-audit' ? 'ocsf' :
           '')
       - { id: others, type: filter, expr: "body.format == ''" }
 
@@ -116,13 +118,14 @@ receivers:
         parse_from: body.line.InstrumentationScope
 
 processors:
-  # A retry sends the same batch through again. Finished records have a text body, and are left alone.
+  # A retry sends the same batch through again. A finished record has no `text` in its body.
   transform/lines:
     # A field of an unexpected type must not cost the record. The whole line is kept in any case.
     error_mode: silent
     log_statements:
       # First each format names its fields alike, in the body. `own` is for the part of the node
-      # that otel-audit adds to the format; such a line is known by its record id.
+      # that otel-audit adds to the format; such a line is known by its record id. `ownActor` is
+      # the same for the actor.
       - conditions: ['IsMap(log.body) and log.body["format"] == "json"']
         statements:
           - set(log.time_unix_nano, log.body["line"]["Timestamp"]) where IsInt(log.body["line"]["Timestamp"])
@@ -150,7 +153,7 @@ processors:
           - set(log.body["outcome"], "failure") where log.cache["error"] != nil
           - set(log.body["auditId"], log.cache["auditId"])
           - set(log.body["own"], log.cache["event"]) where log.cache["auditId"] != nil
-          - keep_matching_keys(log.body["own"], "^(action|actor|entity(Id|Name)?|category|outcome|stage|durationMillis|changes|correlation|adopted|truncated)$$")
+          - keep_matching_keys(log.body["own"], "^(action|actor|entity(Id|Name)?|category|outcome|stage|durationMillis|changes|correlation|adopted|truncated|tenantId|activity|denied|reason|afterRequest)$$")
 
       - conditions: ['IsMap(log.body) and log.body["format"] == "pinniped"']
         statements:
@@ -165,7 +168,7 @@ processors:
           - set(log.body["status"], log.cache["responseStatus"])
           - set(log.body["auditId"], Coalesce([log.cache["recordID"], log.cache["auditId"]]))
           - set(log.body["own"], log.cache) where log.cache["recordID"] != nil
-          - keep_matching_keys(log.body["own"], "^(actor|entity(Id|Name)?|category|outcome|stage|errors|changes|adopted|truncated)$$")
+          - keep_matching_keys(log.body["own"], "^(actor|entity(Id|Name)?|category|outcome|stage|errors|changes|adopted|truncated|tenantId|activity|denied|reason|afterRequest)$$")
           - set(log.body["correlation"], log.cache["correlation"]) where log.cache["recordID"] != nil and IsMap(log.cache["correlation"])
           # `auditID` names a request, which has many records.
           - set(log.body["correlation"]["requestId"], log.cache["auditID"]) where IsString(log.cache["auditID"])
@@ -188,8 +191,10 @@ processors:
           - set(log.body["outcome"], "failure") where log.cache["status"] == "failed"
           - set(log.body["auditId"], log.cache["auditId"])
           - set(log.body["own"], log.cache["meta"]) where log.cache["auditId"] != nil
-          - keep_matching_keys(log.body["own"], "^(entity(Id|Name)?|category|durationMillis|errors|changes|correlation|adopted|truncated)$$")
+          - keep_matching_keys(log.body["own"], "^(entity(Id|Name)?|category|durationMillis|errors|changes|correlation|adopted|truncated|tenantId|activity|denied|reason|afterRequest)$$")
           - set(log.body["own"]["errors"], log.cache["errors"]) where log.cache["auditId"] != nil and IsList(log.cache["errors"])
+          - set(log.body["ownActor"], log.cache["actor"]) where log.cache["auditId"] != nil
+          - keep_keys(log.body["ownActor"], ["type", "name", "impersonatorUID"])
 
       - conditions: ['IsMap(log.body) and log.body["format"] == "saagie"']
         statements:
@@ -212,6 +217,10 @@ processors:
           - set(log.body["line"], ParseJSON(Format("{\"thread\":\"%s\"}", [log.cache["thread"]])))
           - replace_pattern(log.cache["pairs"], "(?:^|,) *([^,= ]*)=", "\",\"$$1\":\"")
           - merge_maps(log.body["line"], ParseJSON(Format("{\"\":\"%s\"}", [log.cache["pairs"]])), "upsert")
+          # In a line of ours, the pairs after the record id are context, whatever their names.
+          - set(log.cache["ours"], log.cache["pairs"]) where log.body["line"]["audit_id"] != nil
+          - replace_pattern(log.cache["ours"], "\",\"audit_id\":.*", "")
+          - set(log.body["ours"], ParseJSON(Format("{\"\":\"%s\"}", [log.cache["ours"]]))) where log.cache["ours"] != nil
           # Saagie's own `old` and `new` may hold pairs of their own. Those before them win.
           - replace_pattern(log.cache["pairs"], "\",\"(old|new)\":.*", "")
           - merge_maps(log.body["line"], ParseJSON(Format("{\"\":\"%s\"}", [log.cache["pairs"]])), "upsert")
@@ -227,14 +236,69 @@ processors:
           - set(log.body["ip"], log.cache["ip_address"])
           - set(log.body["auditId"], log.cache["audit_id"])
           - set(log.body["outcome"], "failure") where log.body["action"] == "FAILED_CONNECT"
-          - set(log.body["own"], log.cache) where log.cache["audit_id"] != nil
-          - keep_keys(log.body["own"], ["outcome", "stage"])
+          - set(log.body["own"], log.body["ours"]) where log.cache["audit_id"] != nil
+          - keep_keys(log.body["own"], ["outcome", "stage", "reason", "activity"])
           - set(log.body["own"]["correlation"], ParseJSON(log.cache["correlation"])) where log.cache["audit_id"] != nil
           - set(log.body["own"]["adopted"], true) where log.cache["adopted"] == "true"
           - set(log.body["own"]["truncated"], true) where log.cache["truncated"] == "true"
 
+      - conditions: ['IsMap(log.body) and log.body["ours"] != nil']
+        statements:
+          - set(log.cache, log.body["ours"])
+          - set(log.body["own"]["denied"], true) where log.cache["denied"] == "true"
+          - set(log.body["own"]["afterRequest"], true) where log.cache["after_request"] == "true"
+          - set(log.body["own"]["tenantId"], log.cache["tenant_id"]) where log.cache["tenant_id"] != nil
+          - set(log.body["ownActor"]["type"], log.cache["author_type"]) where log.cache["author_type"] != nil
+          - set(log.body["ownActor"]["name"], log.cache["author_name"]) where log.cache["author_name"] != nil
+          - set(log.body["ownActor"]["impersonatorUID"], log.cache["impersonator"]) where log.cache["impersonator"] != nil
+
+      - conditions: ['IsMap(log.body) and log.body["format"] == "ocsf"']
+        statements:
+          - set(log.cache, log.body["line"])
+          - set(log.time_unix_nano, log.cache["time"] * 1000000) where IsInt(log.cache["time"])
+          - set(log.time_unix_nano, Int(log.cache["unmapped"]["timeUnixNano"])) where log.cache["unmapped"]["timeUnixNano"] != nil
+          - set(log.body["level"], log.cache["metadata"]["log_level"])
+          - set(log.body["message"], log.cache["message"])
+          - set(log.body["auditId"], log.cache["metadata"]["uid"])
+          - set(log.body["action"], log.cache["metadata"]["event_code"])
+          - set(log.body["actor"], log.cache["actor"]["user"]["uid"])
+          - set(log.body["ip"], log.cache["src_endpoint"]["ip"])
+          - set(log.body["hostname"], log.cache["src_endpoint"]["hostname"])
+          - set(log.body["userAgent"], log.cache["http_request"]["user_agent"])
+          - set(log.body["entity"], log.cache["resources"][0]["type"])
+          - set(log.body["entityId"], log.cache["resources"][0]["uid"])
+          - set(log.body["entityName"], log.cache["resources"][0]["name"])
+          - set(log.body["outcome"], ToLowerCase(log.cache["status"])) where log.cache["status_id"] != 0
+          - set(log.body["ownActor"], log.cache["unmapped"]["audit"]["actor"]) where IsMap(log.cache["unmapped"]["audit"]["actor"])
+          - set(log.body["ownActor"]["name"], log.cache["actor"]["user"]["name"]) where IsString(log.cache["actor"]["user"]["name"])
+          - set(log.body["ownActor"]["type"], ToLowerCase(log.cache["actor"]["user"]["type"]))
+          - set(log.body["own"], log.cache["unmapped"]["audit"]) where IsMap(log.cache["unmapped"]["audit"])
+          # Not the sequence, since this record is not the one that was signed.
+          - keep_matching_keys(log.body["own"], "^(entity|category|outcome|stage|durationMillis|errors|changes|correlation|adopted|afterRequest)$$")
+          - set(log.body["own"]["durationMillis"], log.cache["duration"]) where log.cache["duration"] != nil and log.body["own"]["durationMillis"] == nil
+          - set(log.body["own"]["correlation"]["requestId"], log.cache["metadata"]["correlation_uid"]) where IsString(log.cache["metadata"]["correlation_uid"])
+          - set(log.body["own"]["correlation"]["sessionId"], log.cache["actor"]["session"]["uid"]) where IsString(log.cache["actor"]["session"]["uid"])
+          - set(log.body["own"]["tenantId"], log.cache["metadata"]["tenant_uid"])
+          - set(log.body["own"]["truncated"], true) where log.cache["metadata"]["is_truncated"] == true
+          - set(log.body["own"]["denied"], true) where log.cache["actor"]["authorizations"][0]["decision"] == "Denied"
+          - set(log.body["own"]["activity"], ToLowerCase(log.cache["activity_name"]))
+          - replace_pattern(log.body["own"]["activity"], "^logon$$", "login")
+          - replace_pattern(log.body["own"]["activity"], "^logoff$$", "logout")
+          # With no reason, the detail is the first error's message.
+          - set(log.body["own"]["reason"], log.cache["status_detail"])
+          - delete_key(log.body["own"], "reason") where log.cache["status_detail"] == log.body["own"]["errors"][0]["message"]
+
+      # A context key may stand in the place of one of these fields, with a value of any type.
+      - conditions: ['IsMap(log.body) and IsMap(log.body["own"]) and log.body["format"] != "json"']
+        statements:
+          - delete_key(log.body["own"], "tenantId") where not IsString(log.body["own"]["tenantId"])
+          - delete_key(log.body["own"], "reason") where not IsString(log.body["own"]["reason"])
+          - delete_key(log.body["own"], "activity") where not IsMatch(log.body["own"]["activity"], "^(create|read|update|delete|login|logout)$$")
+          - delete_key(log.body["own"], "afterRequest") where log.body["own"]["afterRequest"] != true
+          - delete_key(log.body["own"], "denied") where log.body["own"]["denied"] != true or (log.body["own"]["outcome"] != "failure" and log.body["outcome"] != "failure")
+
       # Then those names become the record.
-      - conditions: ['IsMap(log.body)']
+      - conditions: ['IsMap(log.body) and log.body["text"] != nil']
         statements:
           - set(log.cache, log.body)
 
@@ -277,12 +341,15 @@ processors:
           - set(log.cache["node"]["actor"]["ip"], log.cache["ip"]) where IsString(log.cache["ip"])
           - set(log.cache["node"]["actor"]["hostname"], log.cache["hostname"]) where IsString(log.cache["hostname"])
           - set(log.cache["node"]["actor"]["userAgent"], log.cache["userAgent"]) where IsString(log.cache["userAgent"])
+          - merge_maps(log.cache["node"]["actor"], log.cache["ownActor"], "upsert") where IsMap(log.cache["ownActor"])
           - merge_maps(log.cache["node"], log.cache["own"], "upsert") where IsMap(log.cache["own"])
           - set(log.attributes["audit"], log.cache["node"])
           - set(log.event_name, log.cache["node"]["action"]) where IsString(log.cache["node"]["action"])
 
           - set(log.attributes["log.record.uid"], log.cache["node"]["auditId"])
-          - set(log.attributes["log.record.original"], log.cache["text"])
+          # A json line may have an attribute of this name, which its signature covers.
+          - set(log.attributes["otel.log.original"], log.cache["text"]) where ContainsValue(Keys(log.attributes), "log.record.original")
+          - set(log.attributes["log.record.original"], log.cache["text"]) where log.attributes["otel.log.original"] == nil
           - set(log.attributes["sampling.priority"], 100)
           # The line's fields, which cannot replace any of the above.
           - merge_maps(log.attributes, log.cache["line"], "insert")

@@ -3,6 +3,7 @@
 import * as fs from 'node:fs';
 import { join, resolve } from 'node:path';
 import { cached, executable, fromRoot, onPath, run } from './cache.mjs';
+import { findPythonWith } from './python.mjs';
 
 const BUILDER = 'go.opentelemetry.io/collector/cmd/builder@v0.165.0';
 const VICTORIA_LOGS = 'github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2';
@@ -88,4 +89,9 @@ java.version=11
     fs.renameSync(join(cwd, 'libs'), join(cwd, 'home', 'modules', 'ingest-common'));
   });
   return directory && join(directory, 'home');
+}
+
+/** The path of a Python that has moto, a stand-in for S3. Its `server` extra is mostly for others. */
+export function findMoto() {
+  return findPythonWith('moto', ['moto[s3]==5.2.7', 'flask==3.1.2', 'flask-cors==6.0.1']);
 }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { AuditLogRecordProcessor, FileAuditExporter } from 'otel-audit';
-import { chinmina, developerHub, json, pinniped, saagie } from 'otel-audit/formats';
+import { chinmina, developerHub, json, ocsf, pinniped, saagie } from 'otel-audit/formats';
 import { beforeEach, expect, test } from 'vitest';
 import { tempDirectory, testReceiver } from '../support/harness.ts';
 import { readLines } from '../support/log-files.ts';
@@ -10,7 +10,7 @@ import { exporterTo, needsCollector } from '../support/routes.ts';
 
 beforeEach(needsCollector);
 
-const formats = { json, chinmina, pinniped, developerHub, saagie };
+const formats = { json, chinmina, pinniped, developerHub, saagie, ocsf };
 
 const pieces = [...'\\,[]"\'(<={} -\n\t\u0000\u2028éau語😀', '\\u0041', '\\n', ' -[', ']-', '] - '];
 const forgeries = [', author=root', ', audit_id=x', ', old=', ' DELETE ', '","auditId":"x'];
@@ -21,6 +21,7 @@ const text = fc
 const imitation = fc.constantFrom(
   ...'auditId recordID audit_id author action actor entity outcome correlation errors'.split(' '),
   ...'isAuditLog auditEvent Attributes time timestamp message own format line'.split(' '),
+  ...'ours ownActor metadata impersonator author_type tenant_id after_request'.split(' '),
   '',
 );
 const event = fc.record(
@@ -29,8 +30,20 @@ const event = fc.record(
     entity: text,
     entityId: text,
     entityName: text,
-    actor: fc.record({ actorUID: text, ip: fc.constantFrom('192.0.2.9', '2001:db8::7') }),
-    outcome: fc.constantFrom('success', 'failure'),
+    actor: fc.record(
+      {
+        actorUID: text,
+        ip: fc.constantFrom('192.0.2.9', '2001:db8::7'),
+        type: fc.constantFrom('user', 'service', 'system', 'agent'),
+        name: text,
+        impersonatorUID: text,
+      },
+      { requiredKeys: ['actorUID', 'ip'] },
+    ),
+    tenantId: text,
+    reason: text,
+    activity: fc.constantFrom('create', 'read', 'update', 'delete', 'login', 'logout'),
+    outcome: fc.constantFrom('success', 'failure', 'denied'),
     correlation: fc.record({ requestId: text, batchId: text }),
     timestamp: fc.integer({ min: 1.7e12, max: 1.8e12 }),
     context: fc.dictionary(imitation, fc.oneof(text, fc.constant(true)), { maxKeys: 4 }),
@@ -43,6 +56,7 @@ async function write(format, events) {
   const directory = tempDirectory();
   const receiver = await testReceiver();
   const processor = new AuditLogRecordProcessor({
+    personalInfo: 'keep',
     exporters: [new FileAuditExporter({ directory, format }), exporterTo(receiver.url)],
   });
   for (const details of events) processor.getLogger('loans').log(details);
@@ -52,20 +66,10 @@ async function write(format, events) {
   return { lines: content.join('').split('\n').slice(0, -1), records: receiver.records };
 }
 
-const essentials = ({ timeUnixNano, attributes: { audit } }) => {
-  const { auditId, action, entity, entityId, entityName, actor, outcome, correlation } = audit;
-  return {
-    timeUnixNano,
-    auditId,
-    action,
-    entity,
-    entityId,
-    entityName,
-    actor,
-    outcome,
-    correlation,
-  };
-};
+function essentials({ timeUnixNano, attributes }) {
+  const { sequence: _, ...node } = attributes.audit;
+  return { timeUnixNano, ...node };
+}
 
 test.for([
   ['json', 'plain'],
@@ -73,6 +77,7 @@ test.for([
   ['pinniped', 'containerd'],
   ['developerHub', 'CRI-O'],
   ['saagie', 'Docker'],
+  ['ocsf', 'containerd'],
 ])('our %s lines (%s) keep their id, time and node, whatever their text', async (row) => {
   const [format, wrapper] = row;
   const { lines, records } = await write(
@@ -102,4 +107,52 @@ test('a json line becomes the very record that OTLP carries', async () => {
     'log.file.record_offset': 0,
     'log.record.original': lines[0],
   });
+});
+
+test.for(['chinmina', 'pinniped', 'developerHub', 'saagie', 'ocsf'])(
+  'in %s, context of the wrong type does not become a field of the node',
+  async (format) => {
+    const contexts = [
+      { reason: { code: 4 }, tenantId: 7, activity: 'rowing', denied: 'no', afterRequest: 1 },
+      { denied: true, activity: ['read'], reason: null },
+    ];
+    const events = contexts.map((context) => ({ action: 'A', entity: 'e', context }));
+    const { lines, records } = await write(formats[format], events);
+    expect((await readLines(lines)).map(essentials)).toEqual(records.map(essentials));
+  },
+);
+
+test('every format carries afterRequest', async () => {
+  const [record] = (await write(json, [{ action: 'A', entity: 'e' }])).records;
+  const audit = { ...record.attributes.audit, afterRequest: true };
+  const stamped = {
+    ...record,
+    hrTime: [1_772_600_767, 0],
+    instrumentationScope: record.scope,
+    resource: { attributes: record.resource },
+    attributes: { audit },
+  };
+  const read = await readLines(Object.values(formats).map((format) => format(stamped)));
+  expect(read.map(({ attributes }) => attributes.audit.afterRequest)).toEqual(Array(6).fill(true));
+});
+
+test('an ocsf line keeps what OCSF has no field for, and an error is not taken for a reason', async () => {
+  const { lines, records } = await write(ocsf, [
+    {
+      action: 'A',
+      entity: 'e',
+      category: 'c',
+      severity: 'WARN',
+      timestamp: [1_772_600_767, 123_456_789],
+      actor: { actorUID: '17', 'X-Forwarded-For': 'a, b', userAgent: 'curl/8', hostname: 'h' },
+      correlation: { sessionId: 's' },
+      error: new Error('overdue'),
+      before: { due: 1 },
+      after: { due: 2 },
+    },
+  ]);
+  const lookalikes = ['{"metadata":"otel-audit"}', '{"metadata":{"product":"otel-audit"}}'];
+  const read = await readLines([...lines, ...lookalikes]);
+  expect(read.map(essentials)).toEqual(records.map(essentials));
+  expect(read[0]).toMatchObject({ severityText: 'WARN', body: records[0].body });
 });
