@@ -14,6 +14,8 @@ const variablesOf = (directory) => ({
   'to-splunk.yaml': { SIEM_ENDPOINT: 'http://127.0.0.1:1', SIEM_TOKEN: '12345' },
   'to-kafka.yaml': { KAFKA_BROKERS: '127.0.0.1:1,127.0.0.1:2' },
   'to-file.yaml': { AUDIT_FILE: join(directory, 'audit.jsonl') },
+  'to-opensearch.yaml': { SIEM_ENDPOINT: 'http://127.0.0.1:1' },
+  'to-s3.yaml': { AWS_REGION: 'us-east-1', S3_BUCKET: 'audit-archive' },
   'from-kafka.yaml': { KAFKA_BROKERS: '127.0.0.1:1' },
   'from-files.yaml': { AUDIT_LOG_FILES: '*.log', STATE_DIR: join(directory, 'state') },
   'secure.yaml': { TLS_CERT_FILE: 'cert.pem', TLS_KEY_FILE: 'key.pem', OTLP_TOKEN: '12345' },
@@ -34,7 +36,7 @@ const destinations = ['otlp', ...overlays.filter((name) => name.startsWith('to-'
 const combinations = [[], ...sources.map((source) => [source]), sources].flatMap((from) =>
   destinations.flatMap((to) => [
     [...from, to],
-    [to, 'secure.yaml', ...from],
+    [to, 'secure.yaml', 'keep-original.yaml', ...from],
   ]),
 );
 
@@ -52,6 +54,9 @@ test.for([
   ['KAFKA_BROKERS', ['to-kafka.yaml']],
   ['KAFKA_BROKERS', ['from-kafka.yaml', 'otlp']],
   ['AUDIT_FILE', ['to-file.yaml']],
+  ['SIEM_ENDPOINT', ['to-opensearch.yaml']],
+  ['S3_BUCKET', ['to-s3.yaml']],
+  ['AWS_REGION', ['to-s3.yaml']],
   ['AUDIT_LOG_FILES', ['from-files.yaml', 'otlp']],
   ['OTLP_TOKEN', ['secure.yaml', 'otlp']],
 ])('%s is required by %s', async ([variable, parts]) => {

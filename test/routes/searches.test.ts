@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
-import { projectRoot, testReceiver } from '../support/harness.ts';
+import { testReceiver } from '../support/harness.ts';
+import { blockWith, byComment } from '../support/manual.ts';
 import { auditRecord, post } from '../support/otlp.mjs';
 import {
   needsCollector,
@@ -12,13 +11,7 @@ import {
 
 beforeEach(needsCollector);
 
-/** The LogsQL queries of docs/siem.md, by the comment above each. */
-function documentedQueries() {
-  const page = readFileSync(join(projectRoot, 'docs/siem.md'), 'utf8');
-  const [, block] = page.match(/```logsql\n(.*?)```/s);
-  const entries = block.split('\n\n').map((query) => [query.match(/^# (.*)/)[1], query]);
-  return Object.fromEntries(entries);
-}
+const documentedQueries = () => byComment(blockWith('siem.md', '# Every audit record'));
 
 async function setUp(context) {
   const store = await testVictoriaLogs(context);

@@ -1,24 +1,16 @@
-import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:http2';
 import { request } from 'node:https';
-import { join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
-import { skipWithout, startScript, tempDirectory, testReceiver } from '../support/harness.ts';
+import { startScript, tempDirectory, testReceiver } from '../support/harness.ts';
 import { auditRecord, post, requestOf } from '../support/otlp.mjs';
-import { needsCollector, testCollector } from '../support/routes.ts';
+import { needsCollector, testCertificate, testCollector } from '../support/routes.ts';
 
 beforeEach(needsCollector);
 
 async function setUp(context, env?) {
-  const directory = tempDirectory();
-  const [cert, key] = [join(directory, 'cert.pem'), join(directory, 'key.pem')];
-  const command =
-    'req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=collector ' +
-    '-addext subjectAltName=IP:127.0.0.1 -out cert.pem -keyout key.pem';
-  const { status } = spawnSync('openssl', command.split(' '), { cwd: directory });
-  skipWithout(context, status === 0, 'openssl, to make a certificate');
+  const { cert, key } = testCertificate(context);
   const siem = await testReceiver();
   const collector = await testCollector({
     overlays: ['secure.yaml'],

@@ -2,6 +2,7 @@
 import {
   findCollector,
   findKafka,
+  findMoto,
   findOpenSearch,
   findVictoriaLogs,
 } from '../../scripts/servers.mjs';
@@ -14,6 +15,7 @@ export async function setup() {
     [findVictoriaLogs, 'No Go to build VictoriaLogs'],
     [findKafka, 'No Java and Maven to run Kafka'],
     [findOpenSearch, 'No Java and Maven to run OpenSearch'],
+    [findMoto, 'No Python to run a stand-in for S3'],
     [findSigma, 'No Python to run sigma-cli'],
     [findOcsfSchema, 'No Python to check OCSF events'],
   ]) {

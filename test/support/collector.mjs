@@ -8,9 +8,13 @@ export { findCollector };
 
 const configDirectory = fileURLToPath(new URL('../../collector-config', import.meta.url));
 
-/** The flags for collector.yaml and overlays: names in collector-config/, paths, or objects. */
+/**
+ * The flags for `overlays`: names in collector-config/, paths, or objects. collector.yaml comes
+ * first, unless it is among them.
+ */
 export function configFlags(overlays = []) {
-  return ['collector.yaml', ...overlays].map((overlay) =>
+  const base = overlays.includes('collector.yaml') ? [] : ['collector.yaml'];
+  return [...base, ...overlays].map((overlay) =>
     typeof overlay === 'string'
       ? `--config=file:${resolve(configDirectory, overlay)}`
       : `--config=yaml:${JSON.stringify(overlay)}`,

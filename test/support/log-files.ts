@@ -34,9 +34,9 @@ export const wrappers = {
   },
 };
 
-export function readerOf(directory, siem) {
+export function readerOf(directory, siem, ...overlays) {
   return testCollector({
-    overlays: ['from-files.yaml'],
+    overlays: ['from-files.yaml', ...overlays],
     flags: ['--feature-gates=stanza.synchronousLogEmitter'],
     env: {
       SIEM_ENDPOINT: siem.endpoint,

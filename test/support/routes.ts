@@ -1,4 +1,6 @@
 // Real servers and a logging application that end with the test that asked for them.
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import { resourceFromAttributes } from '@opentelemetry/resources';
 import { AuditLogRecordProcessor, DurableAuditExporter } from 'otel-audit';
@@ -7,6 +9,7 @@ import { findCollector, startCollector } from './collector.mjs';
 import { skipWithout, tempDirectory, testReceiver } from './harness.ts';
 import { findKafka, startKafka } from './kafka.mjs';
 import { findOpenSearch, startOpenSearch } from './opensearch.mjs';
+import { findMoto, startS3 } from './s3.mjs';
 import { startSplunkHec } from './splunk-hec.mjs';
 import { findVictoriaLogs, startVictoriaLogs } from './victoria-logs.mjs';
 
@@ -48,6 +51,24 @@ export function sharedOpenSearch() {
   };
 }
 
+export async function testS3(context) {
+  skipWithout(context, await findMoto(), 'Python, to run a stand-in for S3');
+  const s3 = await startS3();
+  onTestFinished(() => s3.stop());
+  return s3;
+}
+
+/** The paths of a self-signed certificate for 127.0.0.1, and of its key. */
+export function testCertificate(context) {
+  const directory = tempDirectory();
+  const command =
+    'req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=collector ' +
+    '-addext subjectAltName=IP:127.0.0.1 -out cert.pem -keyout key.pem';
+  const { status } = spawnSync('openssl', command.split(' '), { cwd: directory });
+  skipWithout(context, status === 0, 'openssl, to make a certificate');
+  return { cert: join(directory, 'cert.pem'), key: join(directory, 'key.pem') };
+}
+
 export async function testSplunkHec() {
   const hec = await startSplunkHec();
   onTestFinished(() => hec.close());
@@ -60,11 +81,15 @@ export function exporterTo(url) {
 }
 
 /** The package, sending to each URL. `ids` lists what `log()` and `keepLogging()` have written. */
-export function testApplication(...urls) {
+export const testApplication = (...urls) => applicationWith({}, ...urls);
+
+/** The same, with further options for the processor. */
+export function applicationWith(options, ...urls) {
   const processor = new AuditLogRecordProcessor({
     exporters: urls.map(exporterTo),
     resource: resourceFromAttributes({ 'service.name': 'lending', 'host.name': 'desk-3' }),
     onError() {},
+    ...options,
   });
   const logger = processor.getLogger('loans');
   let timer;
@@ -78,6 +103,12 @@ export function testApplication(...urls) {
     },
     keepLogging: () => (timer = setInterval(application.log, 20)),
     stopLogging: () => clearInterval(timer),
+    /** Ends the stream. The flush comes first because a shutdown gives a slow server little time. */
+    async close() {
+      const flush = () => processor.forceFlush().then(() => 'delivered', String);
+      await expect.poll(flush).toBe('delivered');
+      await processor.shutdown();
+    },
   };
   onTestFinished(() => {
     clearInterval(timer);
