@@ -1,5 +1,6 @@
-// Records a second from several application processes to a SIEM, by three routes that take turns:
-// a Collector with no processors, collector.yaml, and two Collectors with Kafka between them.
+// Records a second from several application processes to a SIEM, by four routes that take turns: a
+// Collector with no processors, collector.yaml, two Collectors with Kafka between them, and
+// to-opensearch.yaml with a real OpenSearch.
 //
 //   npm run bench:routes -- [--processes 4] [--records 10000] [--rounds 7]
 import { fork } from 'node:child_process';
@@ -13,6 +14,7 @@ import { parseArgs } from 'node:util';
 import { gunzipSync } from 'node:zlib';
 import { startCollector } from '../test/support/collector.mjs';
 import { findKafka, startKafka } from '../test/support/kafka.mjs';
+import { findOpenSearch, startOpenSearch } from '../test/support/opensearch.mjs';
 import { freePort } from '../test/support/server-process.mjs';
 
 const REQUIRED_RATIO = 0.8;
@@ -44,7 +46,11 @@ async function startSiem() {
     response.end();
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  return Object.assign(siem, { endpoint: `http://127.0.0.1:${server.address().port}` });
+  return Object.assign(siem, {
+    endpoint: `http://127.0.0.1:${server.address().port}`,
+    clear: () => Object.assign(siem, { ids: new Set(), bytes: 0 }),
+    count: () => siem.ids.size,
+  });
 }
 
 /** CPU time so far, which only Linux tells us. */
@@ -78,7 +84,8 @@ const routes = [
   { name: 'No processors', url: bare.url, servers: { Collector: bare }, runs: [] },
   { name: 'Direct', url: direct.url, servers: { Collector: direct }, runs: [] },
 ];
-if (await findKafka()) {
+const hasKafka = await findKafka();
+if (hasKafka) {
   const broker = await startKafka(scratch);
   const env = { KAFKA_BROKERS: broker.brokers };
   const edge = await collectorWith(['to-kafka.yaml'], env);
@@ -88,8 +95,28 @@ if (await findKafka()) {
   console.error('Kafka is left out: it needs Java and Maven.');
 }
 
-/** Times from the first `log()` until the SIEM has every id. */
-async function measure({ name, url, servers }) {
+const openSearch = (await findOpenSearch()) && (await startOpenSearch({ forSpeed: true }));
+if (openSearch) {
+  const collector = await collectorWith(['to-opensearch.yaml'], { SIEM_ENDPOINT: openSearch.url });
+  const statistics = async (name) =>
+    (await openSearch.request('GET', `/otel-audit*/_stats/${name}`))['_all'].primaries[name];
+  const destination = {
+    clear: openSearch.clear,
+    // A search forces a refresh, so it waits until enough has been indexed, resends included.
+    async count() {
+      await sleep(100);
+      if (!((await statistics('indexing'))?.index_total >= total)) return 0;
+      return (await openSearch.search({ size: 0, track_total_hits: true })).hits.total.value;
+    },
+  };
+  const servers = { Collector: collector, OpenSearch: openSearch.process };
+  routes.push({ name: 'OpenSearch', url: collector.url, servers, destination, runs: [] });
+} else {
+  console.error('OpenSearch is left out: it needs Java and Maven.');
+}
+
+/** Times from the first `log()` until the destination has every record. */
+async function measure({ name, url, servers, destination = siem }) {
   const spools = mkdtempSync(join(scratch, 'spools-'));
   const applications = Array.from({ length: processes }, (_, index) =>
     fork(new URL('routes-application.mjs', import.meta.url), [
@@ -101,14 +128,14 @@ async function measure({ name, url, servers }) {
   const exits = applications.map((application) => once(application, 'exit'));
   await Promise.all(applications.map((application) => once(application, 'message')));
 
-  Object.assign(siem, { ids: new Set(), bytes: 0 });
+  await destination.clear();
   const before = Object.values(servers).map(cpuMicros);
   const started = performance.now();
   for (const application of applications) application.send('go');
-  while (siem.ids.size < total) {
+  for (let count; (count = await destination.count()) < total; ) {
     if (performance.now() - started > 600_000) {
       for (const application of applications) application.kill();
-      throw new Error(`${name}: only ${siem.ids.size} of ${total} records arrived.`);
+      throw new Error(`${name}: only ${count} of ${total} records arrived.`);
     }
     await sleep(5);
   }
@@ -153,7 +180,7 @@ for (const route of routes) {
 }
 
 console.log(`\nA record is ${whole(siem.bytes / total)} bytes as protobuf.`);
-if (routes[2]) {
+if (hasKafka) {
   const stored = readdirSync(scratch, { recursive: true })
     .filter((path) => /otel-audit-\d+.\d+\.log$/.test(path))
     .reduce((sum, path) => sum + statSync(join(scratch, path)).size, 0);

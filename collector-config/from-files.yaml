@@ -100,6 +100,26 @@ receivers:
           '')
       - { id: others, type: filter, expr: "body.format == ''" }
 
+      # An ocsf line holds all that a json line does, so it is read as one.
+      - { id: ocsf, type: move, if: body.format == 'ocsf', from: body.line, to: body.ocsf }
+      - id: ocsf_fields
+        type: add
+        if: body.format == 'ocsf'
+        field: body.line
+        value: >-
+          EXPR(
+          let rest = body.ocsf.unmapped; {
+          Timestamp: int(rest?.timeUnixNano ?? 0), SeverityText: body.ocsf.metadata.log_level,
+          InstrumentationScope: body.ocsf.metadata.log_name, Body: body.ocsf.message,
+          Resource: rest?.resource, TraceId: rest?.traceId, SpanId: rest?.spanId,
+          Attributes: rest?.attributes ?? {} })
+      - id: ocsf_node
+        type: move
+        if: body.format == 'ocsf' and body.ocsf.unmapped?.audit != nil
+        from: body.ocsf.unmapped.audit
+        to: body.line.Attributes.audit
+      - { id: ocsf_format, type: add, if: body.format == 'ocsf', field: body.format, value: json }
+
       # Records share a resource and a scope in OTTL, so those are set before they are grouped.
       - id: resource_text
         type: add
@@ -251,42 +271,6 @@ processors:
           - set(log.body["ownActor"]["type"], log.cache["author_type"]) where log.cache["author_type"] != nil
           - set(log.body["ownActor"]["name"], log.cache["author_name"]) where log.cache["author_name"] != nil
           - set(log.body["ownActor"]["impersonatorUID"], log.cache["impersonator"]) where log.cache["impersonator"] != nil
-
-      - conditions: ['IsMap(log.body) and log.body["format"] == "ocsf"']
-        statements:
-          - set(log.cache, log.body["line"])
-          - set(log.time_unix_nano, log.cache["time"] * 1000000) where IsInt(log.cache["time"])
-          - set(log.time_unix_nano, Int(log.cache["unmapped"]["timeUnixNano"])) where log.cache["unmapped"]["timeUnixNano"] != nil
-          - set(log.body["level"], log.cache["metadata"]["log_level"])
-          - set(log.body["message"], log.cache["message"])
-          - set(log.body["auditId"], log.cache["metadata"]["uid"])
-          - set(log.body["action"], log.cache["metadata"]["event_code"])
-          - set(log.body["actor"], log.cache["actor"]["user"]["uid"])
-          - set(log.body["ip"], log.cache["src_endpoint"]["ip"])
-          - set(log.body["hostname"], log.cache["src_endpoint"]["hostname"])
-          - set(log.body["userAgent"], log.cache["http_request"]["user_agent"])
-          - set(log.body["entity"], log.cache["resources"][0]["type"])
-          - set(log.body["entityId"], log.cache["resources"][0]["uid"])
-          - set(log.body["entityName"], log.cache["resources"][0]["name"])
-          - set(log.body["outcome"], ToLowerCase(log.cache["status"])) where log.cache["status_id"] != 0
-          - set(log.body["ownActor"], log.cache["unmapped"]["audit"]["actor"]) where IsMap(log.cache["unmapped"]["audit"]["actor"])
-          - set(log.body["ownActor"]["name"], log.cache["actor"]["user"]["name"]) where IsString(log.cache["actor"]["user"]["name"])
-          - set(log.body["ownActor"]["type"], ToLowerCase(log.cache["actor"]["user"]["type"]))
-          - set(log.body["own"], log.cache["unmapped"]["audit"]) where IsMap(log.cache["unmapped"]["audit"])
-          # Not the sequence, since this record is not the one that was signed.
-          - keep_matching_keys(log.body["own"], "^(entity|category|outcome|stage|durationMillis|errors|changes|correlation|adopted|afterRequest)$$")
-          - set(log.body["own"]["durationMillis"], log.cache["duration"]) where log.cache["duration"] != nil and log.body["own"]["durationMillis"] == nil
-          - set(log.body["own"]["correlation"]["requestId"], log.cache["metadata"]["correlation_uid"]) where IsString(log.cache["metadata"]["correlation_uid"])
-          - set(log.body["own"]["correlation"]["sessionId"], log.cache["actor"]["session"]["uid"]) where IsString(log.cache["actor"]["session"]["uid"])
-          - set(log.body["own"]["tenantId"], log.cache["metadata"]["tenant_uid"])
-          - set(log.body["own"]["truncated"], true) where log.cache["metadata"]["is_truncated"] == true
-          - set(log.body["own"]["denied"], true) where log.cache["actor"]["authorizations"][0]["decision"] == "Denied"
-          - set(log.body["own"]["activity"], ToLowerCase(log.cache["activity_name"]))
-          - replace_pattern(log.body["own"]["activity"], "^logon$$", "login")
-          - replace_pattern(log.body["own"]["activity"], "^logoff$$", "logout")
-          # With no reason, the detail is the first error's message.
-          - set(log.body["own"]["reason"], log.cache["status_detail"])
-          - delete_key(log.body["own"], "reason") where log.cache["status_detail"] == log.body["own"]["errors"][0]["message"]
 
       # A context key may stand in the place of one of these fields, with a value of any type.
       - conditions: ['IsMap(log.body) and IsMap(log.body["own"]) and log.body["format"] != "json"']

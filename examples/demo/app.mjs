@@ -8,13 +8,14 @@ const resource = resourceFromAttributes({ 'service.name': 'billing', 'service.ve
 const processor = new AuditLogRecordProcessor({
   resource,
   next: new BatchLogRecordProcessor({ exporter: new OTLPLogExporter() }),
+  integrity: process.env.DEMO_KEY ? { privateKey: process.env.DEMO_KEY } : undefined,
   onError: (error) => process.send({ error: error.code }),
 });
 const provider = new LoggerProvider({ resource, processors: [processor] });
 const audit = processor.getLogger('invoices');
 const ordinary = provider.getLogger('invoices');
 
-process.on('message', async ({ count, flush }) => {
+process.on('message', async ({ count, impersonatorUID, finish }) => {
   const auditIds = [];
   for (let invoice = 1; invoice <= count; invoice++) {
     ordinary.emit({ body: `rendered invoice ${invoice}` });
@@ -23,11 +24,15 @@ process.on('message', async ({ count, flush }) => {
         action: 'InvoiceVoided',
         entity: 'invoice',
         entityId: `inv_${invoice}`,
-        actor: { actorUID: '17' },
-        context: { reason: 'duplicate', apiKey: 'not-for-the-logs' },
+        activity: 'update',
+        // One of the round, if any, is done by someone else in the customer's name.
+        actor: { actorUID: '17', impersonatorUID: invoice === 42 ? impersonatorUID : undefined },
+        reason: 'duplicate',
+        context: { apiKey: 'not-for-the-logs' },
       }),
     );
   }
-  if (flush) await provider.forceFlush();
+  if (finish) await provider.forceFlush();
+  if (finish === 'shutdown') await provider.shutdown();
   process.send({ auditIds });
 });

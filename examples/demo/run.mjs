@@ -1,32 +1,57 @@
 // `npm run demo`: an application is killed during an outage, and no audit record is lost.
 // With `-- --collector`, the records pass through a real Collector with the shipped config.
+// With `-- --opensearch`, they go on to a real OpenSearch, where a rule fires and the export verifies.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { findSigma } from '../../scripts/sigma.mjs';
 import { findCollector, startCollector } from '../../test/support/collector.mjs';
+import { findOpenSearch, startOpenSearch } from '../../test/support/opensearch.mjs';
 import { startReceiver } from '../../test/support/receiver.mjs';
+import { findRecords, makeKeys, runRule, verifyExport } from './investigate.mjs';
 
 const ROUND = 100;
-const { values: flags } = parseArgs({ options: { collector: { type: 'boolean' } } });
-if (flags.collector && !(await findCollector())) {
-  console.error('--collector needs Go to build a Collector, otelcol-contrib on PATH, or OTELCOL.');
+const { values: flags } = parseArgs({
+  options: { collector: { type: 'boolean' }, opensearch: { type: 'boolean' } },
+});
+const hasCollector = flags.collector || flags.opensearch;
+for (const [wanted, find, remedy] of [
+  [hasCollector, findCollector, 'Go to build a Collector, otelcol-contrib on PATH, or OTELCOL'],
+  [flags.opensearch, findOpenSearch, 'Java 17 and Maven, to run OpenSearch'],
+  [flags.opensearch, findSigma, 'Python, to convert a Sigma rule'],
+]) {
+  if (!wanted || (await find())) continue;
+  console.error(`This demo needs ${remedy}.`);
   process.exit(2);
 }
+// Lets the servers' own exit handlers end them and remove their files.
+process.on('SIGINT', () => process.exit(130));
 
+if (flags.opensearch) console.log('Starting OpenSearch and the Collector…\n');
+const store = flags.opensearch && (await startOpenSearch());
 const siem = await startReceiver();
-const logs = flags.collector ? await startReceiver() : siem;
+const logs = hasCollector ? await startReceiver() : siem;
 const collector =
-  flags.collector &&
-  (await startCollector({ env: { SIEM_ENDPOINT: siem.endpoint, LOGS_ENDPOINT: logs.endpoint } }));
-const spool = mkdtempSync(join(tmpdir(), 'otel-audit-demo-'));
+  hasCollector &&
+  (await startCollector({
+    overlays: store ? ['to-opensearch.yaml'] : [],
+    env: { SIEM_ENDPOINT: (store || siem).endpoint, LOGS_ENDPOINT: logs.endpoint },
+  }));
+const scratch = mkdtempSync(join(tmpdir(), 'otel-audit-demo-'));
+const keys = store ? makeKeys(scratch) : undefined;
 const sent = [];
 let app;
 
 function startApp() {
-  const env = { OTEL_EXPORTER_OTLP_ENDPOINT: (collector || siem).endpoint, AUDIT_SPOOL_DIR: spool };
+  const env = {
+    OTEL_EXPORTER_OTLP_ENDPOINT: (collector || siem).endpoint,
+    AUDIT_SPOOL_DIR: join(scratch, 'spool'),
+    DEMO_KEY: keys?.privateKey,
+  };
   app = fork(new URL('app.mjs', import.meta.url), { env });
 }
 
@@ -37,27 +62,30 @@ function nextMessageWith(key) {
   });
 }
 
-async function logRound({ flush }) {
-  app.send({ count: ROUND, flush });
+async function logRound(details) {
+  app.send({ count: ROUND, ...details });
   sent.push(...(await nextMessageWith('auditIds')));
 }
 
-const ordinaryCount = () => logs.records.filter(({ attributes }) => !attributes.audit).length;
-
-try {
+async function surviveOutage() {
   console.log(
     `1. The app logs ${ROUND} audit and ${ROUND} ordinary records${collector ? ' through the Collector' : ''}.`,
   );
   startApp();
-  await logRound({ flush: true });
+  await logRound({ finish: 'flush' });
 
   console.log(
     `2. The ${collector ? 'Collector' : 'receiver'} goes down. The app logs as many again.`,
   );
   // The Collector queues ordinary records in memory, so it gets a moment to pass them on.
-  await new Promise((resolve) => setTimeout(resolve, collector ? 1500 : 0));
+  if (collector) await sleep(1500);
   await (collector ? collector.kill() : siem.close());
-  const [failure] = await Promise.all([nextMessageWith('error'), logRound({ flush: false })]);
+  const [failure] = await Promise.all([
+    nextMessageWith('error'),
+    logRound({ impersonatorUID: 'support-3' }),
+  ]);
+  // Records are signed a second after they are logged.
+  if (keys) await sleep(1500);
 
   console.log(`3. It reports ${failure}, and is killed with SIGKILL.`);
   app.kill('SIGKILL');
@@ -66,27 +94,38 @@ try {
   console.log('4. Both start again, and the app logs a last round.');
   await (collector ? collector.restart() : siem.open());
   startApp();
-  await logRound({ flush: true });
-} finally {
-  app.kill('SIGKILL');
+  await logRound({ finish: 'shutdown' });
   if (collector) await collector.stop();
-  await Promise.all([...new Set([siem, logs])].map((receiver) => receiver.close()));
-  rmSync(spool, { recursive: true, force: true, maxRetries: 3 });
 }
 
-const received = new Set(siem.ids());
-const arrived = sent.filter((auditId) => received.has(auditId)).length;
-const { severityText, body, resource, attributes } = siem.records.find(
-  (record) => record.attributes.audit?.auditId === sent[ROUND],
-);
-console.log('\nA record from the outage, as the SIEM got it:');
-console.log(
-  JSON.stringify(
-    { SeverityText: severityText, Body: body, Resource: resource, Attributes: attributes },
-    null,
-    2,
-  ),
-);
-console.log(`\nAudit records:     ${sent.length} sent, ${arrived} received`);
-console.log(`Ordinary records:  ${sent.length} sent, ${ordinaryCount()} received`);
-process.exitCode = arrived === sent.length ? 0 : 1;
+/** Says whether every audit record is among `records`. */
+function report(records) {
+  const byId = new Map(records.map((record) => [record.Attributes.audit?.auditId, record]));
+  const arrived = sent.filter((auditId) => byId.has(auditId)).length;
+  const ordinary = logs.records.filter(({ attributes }) => !attributes.audit).length;
+  console.log(`\nA record from the outage, as ${store ? 'OpenSearch has' : 'the SIEM got'} it:`);
+  console.log(JSON.stringify(byId.get(sent[ROUND]), null, 2));
+  console.log(`\nAudit records:     ${sent.length} sent, ${arrived} received`);
+  console.log(`Ordinary records:  ${sent.length} sent, ${ordinary} received`);
+  return arrived === sent.length;
+}
+
+const asLine = ({ severityText, body, resource, attributes }) => ({
+  SeverityText: severityText,
+  Body: body,
+  Resource: resource,
+  Attributes: attributes,
+});
+
+try {
+  await surviveOutage();
+  const results = [report(store ? await findRecords(store) : siem.records.map(asLine))];
+  if (store) results.push(await runRule(store), await verifyExport(store, keys, scratch));
+  process.exitCode = results.every(Boolean) ? 0 : 1;
+} finally {
+  app.kill('SIGKILL');
+  if (collector) await collector.kill();
+  if (store) await store.stop();
+  await Promise.all([...new Set([siem, logs])].map((receiver) => receiver.close()));
+  rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
+}

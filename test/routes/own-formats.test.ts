@@ -92,9 +92,9 @@ test.for([
   });
 });
 
-test('a json line becomes the very record that OTLP carries', async () => {
+test.for(['json', 'ocsf'])('a line in %s becomes the very record that OTLP carries', async (format) => {
   const context = { loan: { fee: 0.1, count: 2 ** 53 - 1, tags: ['é\n', { a: false }], none: {} } };
-  const { lines, records } = await write(formats.json, [
+  const { lines, records } = await write(formats[format], [
     { action: 'A', entity: 'e', severity: 'DEBUG', error: new Error('overdue'), context },
   ]);
   const [read] = await readLines(lines);
@@ -109,7 +109,7 @@ test('a json line becomes the very record that OTLP carries', async () => {
   });
 });
 
-test.for(['chinmina', 'pinniped', 'developerHub', 'saagie', 'ocsf'])(
+test.for(['chinmina', 'pinniped', 'developerHub', 'saagie'])(
   'in %s, context of the wrong type does not become a field of the node',
   async (format) => {
     const contexts = [
@@ -136,23 +136,12 @@ test('every format carries afterRequest', async () => {
   expect(read.map(({ attributes }) => attributes.audit.afterRequest)).toEqual(Array(6).fill(true));
 });
 
-test('an ocsf line keeps what OCSF has no field for, and an error is not taken for a reason', async () => {
-  const { lines, records } = await write(ocsf, [
-    {
-      action: 'A',
-      entity: 'e',
-      category: 'c',
-      severity: 'WARN',
-      timestamp: [1_772_600_767, 123_456_789],
-      actor: { actorUID: '17', 'X-Forwarded-For': 'a, b', userAgent: 'curl/8', hostname: 'h' },
-      correlation: { sessionId: 's' },
-      error: new Error('overdue'),
-      before: { due: 1 },
-      after: { due: 2 },
-    },
+test('an ocsf line is known by its product, and needs no node', async () => {
+  const read = await readLines([
+    '{"metadata":"otel-audit"}',
+    '{"metadata":{"product":"otel-audit"}}',
+    '{"metadata":{"product":{"name":"other-audit"}}}',
+    '{"message":"Unstamped","metadata":{"product":{"name":"otel-audit"}}}',
   ]);
-  const lookalikes = ['{"metadata":"otel-audit"}', '{"metadata":{"product":"otel-audit"}}'];
-  const read = await readLines([...lines, ...lookalikes]);
-  expect(read.map(essentials)).toEqual(records.map(essentials));
-  expect(read[0]).toMatchObject({ severityText: 'WARN', body: records[0].body });
+  expect(read).toMatchObject([{ attributes: { audit: { action: 'Unstamped' } } }]);
 });

@@ -28,9 +28,10 @@ function privateHome(distribution) {
 
 /**
  * `url` is the server itself, and `endpoint` a gateway in front of it: see gateway.mjs for
- * `respond()`, and server-process.mjs for `process`.
+ * `respond()`, and server-process.mjs for `process`. It is set up to start quickly in little
+ * memory, unless `forSpeed` is true.
  */
-export async function startOpenSearch({ heap = '384m' } = {}) {
+export async function startOpenSearch({ forSpeed = false } = {}) {
   const { home, user } = privateHome(await findOpenSearch());
   const removeHome = () => fs.rmSync(home, { recursive: true, force: true, maxRetries: 3 });
   process.once('exit', removeHome);
@@ -40,9 +41,7 @@ export async function startOpenSearch({ heap = '384m' } = {}) {
     'java',
     [
       // The quick compiler and the simple collector halve the start-up.
-      `-Xmx${heap}`,
-      '-XX:TieredStopAtLevel=1',
-      '-XX:+UseSerialGC',
+      ...(forSpeed ? ['-Xmx1g'] : ['-Xmx384m', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC']),
       // The launcher script needs a shell and two more JVMs to arrive at these.
       ...(fs.readFileSync(join(home, 'config/jvm.options'), 'utf8').match(/^-Djava\.util.*/gm) ??
         []),

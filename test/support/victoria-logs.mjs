@@ -25,7 +25,7 @@ export async function startVictoriaLogs(directory) {
       });
       const text = await response.text();
       if (!response.ok) throw new Error(text);
-      return (text.match(/.+/g) ?? []).map((line) => JSON.parse(line));
+      return (text.match(/[^\n]+/g) ?? []).map((line) => JSON.parse(line));
     },
     async stop() {
       gateway.close();
