@@ -16,8 +16,9 @@ processors:
           - set(log.cache["name"], "otel.log.original") where ContainsValue(Keys(log.attributes), "log.record.original") or (log.cache["flat"] != nil and ContainsValue(Keys(log.cache["flat"]), "log.record.original"))
           # No second copy is made if from-files.yaml or an earlier Collector has made one.
           - set(log.cache["copied"], ParseJSON(log.attributes["log.record.original"])["Attributes"]["audit"]["sequence"]) where log.cache["name"] == "otel.log.original"
-          - delete_key(log.cache, "name") where log.cache["name"] == "otel.log.original" and log.attributes["audit"]["sequence"] == nil
           - delete_key(log.cache, "name") where log.cache["copied"] != nil and log.cache["copied"]["stream"] == log.attributes["audit"]["sequence"]["stream"] and log.cache["copied"]["number"] == log.attributes["audit"]["sequence"]["number"]
+          # Nor for another product's line, which has no sequence to verify.
+          - delete_key(log.cache, "name") where log.cache["name"] == "otel.log.original" and log.attributes["audit"]["sequence"] == nil
 
           # The shape of a `json` line. The time is text, because JSON readers round such a number.
           - set(log.cache["record"]["Timestamp"], String(log.time_unix_nano))
@@ -28,7 +29,9 @@ processors:
           - set(log.cache["record"]["Attributes"], log.attributes)
           - set(log.cache["record"]["TraceId"], log.trace_id.string) where log.trace_id != TraceID(0x00000000000000000000000000000000)
           - set(log.cache["record"]["SpanId"], log.span_id.string) where log.span_id != SpanID(0x0000000000000000)
-          - set(log.attributes[log.cache["name"]], String(log.cache["record"])) where log.cache["name"] != nil
+          # Not String(), which spends six bytes on each <, > and &.
+          - stringify_all(log.cache)
+          - set(log.attributes[log.cache["name"]], log.cache["record"]) where log.cache["name"] != nil
 
 connectors:
   forward/original:

@@ -32,11 +32,12 @@ processors:
           - set(log.cache["record"]["Timestamp"], String(log.time_unix_nano))
           - set(log.cache["record"]["InstrumentationScope"], scope.name) where scope.name != ""
           - set(log.cache["record"]["Attributes"], log.attributes)
-          - set(log.cache["original"], String(log.cache["record"]))
-          - set(log.cache["document"]["Attributes"]["log.record.original"], log.cache["original"])
-          # The exporter refuses any other body, so a record is stored whole or not at all.
-          - set(log.body, log.cache["original"])
-          - set(log.body, log.cache["document"]) where log.cache["original"] != nil
+          - set(log.cache["text"]["record"], log.cache["record"])
+          - stringify_all(log.cache["text"])
+          - set(log.cache["document"]["Attributes"]["log.record.original"], log.cache["text"]["record"])
+          # The text is empty if JSON cannot hold a value. The exporter then refuses the record.
+          - set(log.body, "")
+          - set(log.body, log.cache["document"]) where log.cache["text"]["record"] != ""
 
       # The month in which a record was made, not sent, so that a resend meets its first copy.
       - statements:

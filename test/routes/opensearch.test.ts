@@ -7,7 +7,7 @@ import { startGateway } from '../support/gateway.mjs';
 import { projectRoot, skipWithout, start, tempDirectory, testReceiver } from '../support/harness.ts';
 import { readerOf } from '../support/log-files.ts';
 import { blockWith, byComment } from '../support/manual.ts';
-import { auditRecord, post } from '../support/otlp.mjs';
+import { auditRecord, post, requestOf } from '../support/otlp.mjs';
 import {
   accept,
   applicationWith,
@@ -167,10 +167,17 @@ describe('storing', () => {
     ]);
   });
 
-  test('a document that OpenSearch refuses fails its request', async (context) => {
-    const { collector } = await setUp(context);
+  test("another sender's record that cannot be stored whole fails its request", async (context) => {
+    const { store, collector } = await setUp(context);
     const misfit = { attributes: { audit: { auditId: { not: 'text' } } } };
     expect(await post(collector.url, [auditRecord('a'), misfit])).toBe(500);
+    const body = JSON.stringify(requestOf([auditRecord('b', { ratio: 1 })]));
+    const { status } = await fetch(collector.url, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: body.replace('"intValue":1', '"doubleValue":"NaN"'),
+    });
+    expect([status, await idsIn(store)]).toEqual([500, ['a']]);
   });
 });
 
@@ -345,6 +352,22 @@ describe('connecting', () => {
     accept(store);
     write('stored');
     await expect.poll(() => idsIn(store)).toEqual(['stored']);
+  });
+
+  test('a line that OpenSearch puts off is stored whole at the next try', async (context) => {
+    const store = await testOpenSearch(context);
+    const directory = tempDirectory();
+    await readerOf(directory, store, 'to-opensearch.yaml');
+    store.respond = () => {
+      accept(store);
+      return { items: [{ index: { status: 429, error: { type: 'rejected_execution' } } }] };
+    };
+    appendFileSync(join(directory, 'a.log'), '{"auditEvent":true,"message":"A","recordID":"a"}\n');
+    await expect.poll(() => documents(store)).toHaveLength(1);
+    expect(originalOf((await documents(store))[0])).toMatchObject({
+      Body: 'A',
+      Attributes: { audit: { auditId: 'a' } },
+    });
   });
 
   // Last, since a restarted server is slow for a while.

@@ -5,13 +5,14 @@ import * as https from 'node:https';
 
 /**
  * `respond(request)` may be replaced: 200 lets a request through, another status refuses it,
- * `'lose the answer'` lets it through and then hangs up, and nothing leaves it hanging.
- * With `tls`, a key and a certificate, it serves HTTPS.
+ * `'lose the answer'` lets it through and then hangs up, an object is answered as JSON, and
+ * nothing leaves it hanging. With `tls`, a key and a certificate, it serves HTTPS.
  */
 export async function startGateway(target, tls) {
   const server = (tls ? https : http).createServer({ ...tls }, (request, response) => {
     const verdict = gateway.respond(request);
     if (verdict === undefined) return;
+    if (typeof verdict === 'object') return void response.end(JSON.stringify(verdict));
     const losesAnswer = verdict === 'lose the answer';
     if (verdict !== 200 && !losesAnswer) return void response.writeHead(verdict).end();
     const { method, headers } = request;

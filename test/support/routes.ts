@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import { resourceFromAttributes } from '@opentelemetry/resources';
 import { AuditLogRecordProcessor, DurableAuditExporter } from 'otel-audit';
-import { afterAll, expect, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { findCollector, startCollector } from './collector.mjs';
 import { skipWithout, tempDirectory, testReceiver } from './harness.ts';
 import { findKafka, startKafka } from './kafka.mjs';
@@ -40,11 +40,13 @@ export async function testVictoriaLogs(context) {
 
 /** One OpenSearch for a whole file. The function that this returns gives it to a test, empty. */
 export function sharedOpenSearch() {
-  let starting;
-  afterAll(async () => (await starting)?.stop());
+  let store;
+  beforeAll(async () => {
+    store = (await findOpenSearch()) && (await startOpenSearch());
+  }, 240_000);
+  afterAll(() => store?.stop());
   return async (context) => {
-    skipWithout(context, await findOpenSearch(), 'Java and Maven, to run OpenSearch');
-    const store = await (starting ??= startOpenSearch());
+    skipWithout(context, store, 'Java and Maven, to run OpenSearch');
     accept(store);
     await store.clear();
     return store;
