@@ -132,7 +132,7 @@ async function measure({ name, url, servers, destination = siem }) {
   const before = Object.values(servers).map(cpuMicros);
   const started = performance.now();
   for (const application of applications) application.send('go');
-  for (let count; (count = await destination.count()) < total; ) {
+  for (let count; (count = await destination.count()) < total;) {
     if (performance.now() - started > 600_000) {
       for (const application of applications) application.kill();
       throw new Error(`${name}: only ${count} of ${total} records arrived.`);

@@ -331,9 +331,13 @@ processors:
           - set(log.event_name, log.cache["node"]["action"]) where IsString(log.cache["node"]["action"])
 
           - set(log.attributes["log.record.uid"], log.cache["node"]["auditId"])
-          # A json line may have an attribute of this name, which its signature covers.
-          - set(log.attributes["otel.log.original"], log.cache["text"]) where ContainsValue(Keys(log.attributes), "log.record.original")
-          - set(log.attributes["log.record.original"], log.cache["text"]) where log.attributes["otel.log.original"] == nil
+          # As in keep-original.yaml, a record that uses this name keeps it. An ocsf line then leaves
+          # the other name to that overlay, whose copy can be verified.
+          - set(log.cache["flat"], log.attributes) where log.attributes["log"] != nil or log.attributes["log.record"] != nil
+          - flatten(log.cache["flat"]) where log.cache["flat"] != nil
+          - set(log.cache["taken"], true) where ContainsValue(Keys(log.attributes), "log.record.original") or (log.cache["flat"] != nil and ContainsValue(Keys(log.cache["flat"]), "log.record.original"))
+          - set(log.attributes["log.record.original"], log.cache["text"]) where log.cache["taken"] == nil
+          - set(log.attributes["otel.log.original"], log.cache["text"]) where log.cache["taken"] == true and log.cache["ocsf"] == nil
           - set(log.attributes["sampling.priority"], 100)
           # The line's fields, which cannot replace any of the above.
           - merge_maps(log.attributes, log.cache["line"], "insert")

@@ -35,6 +35,9 @@ processors:
           - set(log.cache["text"]["record"], log.cache["record"])
           - stringify_all(log.cache["text"])
           - set(log.cache["document"]["Attributes"]["log.record.original"], log.cache["text"]["record"])
+          # Becomes the id. OpenSearch's `fingerprint` processor would do, but it mixes up documents
+          # that arrive at the same moment, and one then overwrites another.
+          - set(log.cache["document"]["Hash"], SHA256(log.cache["text"]["record"]))
           # The text is empty if JSON cannot hold a value. The exporter then refuses the record.
           - set(log.body, "")
           - set(log.body, log.cache["document"]) where log.cache["text"]["record"] != ""

@@ -40,7 +40,8 @@ export async function verifyExport(store, { publicKeyFile }, directory) {
   const verify = (name, text) => {
     writeFileSync(join(directory, name), text);
     const args = [fromRoot('dist/cli.mjs'), 'verify', '--window', '--public-key', publicKeyFile];
-    return spawnSync(process.execPath, [...args, name], { cwd: directory, stdio: 'inherit' }).status;
+    return spawnSync(process.execPath, [...args, name], { cwd: directory, stdio: 'inherit' })
+      .status;
   };
   const answer = await store.searchText();
   console.log('\n6. The answer to a search is verified. It takes --window, since the killed app');

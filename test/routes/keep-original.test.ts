@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { json } from 'otel-audit/formats';
+import { json, ocsf } from 'otel-audit/formats';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { tempDirectory, testReceiver } from '../support/harness.ts';
 import { readerOf } from '../support/log-files.ts';
@@ -115,13 +115,16 @@ describe('an export from VictoriaLogs', () => {
     expect(JSON.stringify(result)).toContain('keep-original.yaml');
   });
 
-  test('verifies when the records came from a file of json lines', async (context) => {
+  test.for(['json', 'ocsf'])('verifies when it was read from %s lines', async (format, context) => {
     const { privateKey, keyFlag } = keyPair();
     const { audit, processor, records } = inMemory({ integrity: { privateKey } });
     for (const details of CONTEXTS) audit.log({ action: 'A', entity: 'e', context: details });
     await processor.shutdown();
     const directory = tempDirectory();
-    writeFileSync(join(directory, 'a.log'), `${records().map(json).join('\n')}\n`);
+    writeFileSync(
+      join(directory, 'a.log'),
+      `${records().map({ json, ocsf }[format]).join('\n')}\n`,
+    );
     const store = await testVictoriaLogs(context);
     const protobuf = { exporters: { 'otlp_http/siem': { encoding: 'proto' } } };
     await readerOf(directory, store, 'keep-original.yaml', protobuf);

@@ -1,10 +1,17 @@
+import { hash } from 'node:crypto';
 import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { onPath } from '../../scripts/cache.mjs';
 import { startGateway } from '../support/gateway.mjs';
-import { projectRoot, skipWithout, start, tempDirectory, testReceiver } from '../support/harness.ts';
+import {
+  projectRoot,
+  skipWithout,
+  start,
+  tempDirectory,
+  testReceiver,
+} from '../support/harness.ts';
 import { readerOf } from '../support/log-files.ts';
 import { blockWith, byComment } from '../support/manual.ts';
 import { auditRecord, post, requestOf } from '../support/otlp.mjs';
@@ -80,10 +87,26 @@ const FULL_EVENT = {
 };
 
 describe('storing', () => {
-  const oddNames = ['', ' ', '.', '.env', 'x..y', 'a.', 'a', 'a.b', 'log', '_id', '_source', 'Text'];
+  const oddNames = [
+    '',
+    ' ',
+    '.',
+    '.env',
+    'x..y',
+    'a.',
+    'a',
+    'a.b',
+    'log',
+    '_id',
+    '_source',
+    'Text',
+  ];
   const events = [
     ...['text', { a: 1 }, 5, [1, 'a', { b: [] }], null].map((clash) => ({ context: { clash } })),
-    ...oddNames.map((name) => ({ context: { [name]: { [name]: 1 } }, correlation: { [name]: 'x' } })),
+    ...oddNames.map((name) => ({
+      context: { [name]: { [name]: 1 } },
+      correlation: { [name]: 'x' },
+    })),
     ...Array.from({ length: 12 }, (_, record) => {
       const wide = Array.from({ length: 100 }, (__, key) => [`key_${record}_${key}`, 'x']);
       return { context: Object.fromEntries(wide), correlation: Object.fromEntries(wide) };
@@ -147,6 +170,22 @@ describe('storing', () => {
       'second',
     ]);
     expect(hits.hits[0]['_version']).toBeGreaterThan(1);
+  });
+
+  test('records that arrive at the same moment do not overwrite each other', async (context) => {
+    const { store, collector } = await setUp(context);
+    const batches = Array.from({ length: 8 }, (_, batch) =>
+      Array.from({ length: 200 }, (__, at) => auditRecord(`${batch}-${at}`)),
+    );
+    await Promise.all(
+      batches.map((records) => expect.poll(() => post(collector.url, records)).toBe(200)),
+    );
+    const { hits } = await store.search();
+    expect(hits.hits).toHaveLength(1600);
+    const misnamed = hits.hits.filter(
+      (hit) => hit['_id'] !== hash('sha256', hit['_source'].Attributes['log.record.original']),
+    );
+    expect(misnamed).toEqual([]);
   });
 
   test('the index is that of the month of logging, which no attribute changes', async (context) => {
@@ -305,10 +344,12 @@ describe('verifying', () => {
       application.log({ actor: { actorUID } });
       await application.close();
     }
-    const { code, stderr: _, found: __, ...report } = await verify(
-      ...keyFlag,
-      await s3.download(tempDirectory()),
-    );
+    const {
+      code,
+      stderr: _,
+      found: __,
+      ...report
+    } = await verify(...keyFlag, await s3.download(tempDirectory()));
     expect(code).toBe(0);
     const expectation = ['--expect', fileWith(JSON.stringify(report))];
     const whole = fileWith(await store.searchText());
@@ -327,7 +368,10 @@ describe('connecting', () => {
   test('SIEM_AUTHORIZATION is sent, over TLS to a server that SSL_CERT_FILE vouches for', async (context) => {
     const store = await testOpenSearch(context);
     const { cert, key } = testCertificate(context);
-    const proxy = await startGateway(store.url, { cert: readFileSync(cert), key: readFileSync(key) });
+    const proxy = await startGateway(store.url, {
+      cert: readFileSync(cert),
+      key: readFileSync(key),
+    });
     onTestFinished(() => void proxy.close());
     proxy.respond = ({ headers }) => (headers.authorization === 'Basic dTpw' ? 200 : 401);
     const env = { SIEM_ENDPOINT: proxy.endpoint, SIEM_AUTHORIZATION: 'Basic dTpw' };
@@ -345,7 +389,10 @@ describe('connecting', () => {
     const directory = tempDirectory();
     const collector = await readerOf(directory, store, 'keep-original.yaml', 'to-opensearch.yaml');
     const write = (recordID) =>
-      appendFileSync(join(directory, 'a.log'), `${JSON.stringify({ auditEvent: true, recordID })}\n`);
+      appendFileSync(
+        join(directory, 'a.log'),
+        `${JSON.stringify({ auditEvent: true, recordID })}\n`,
+      );
     store.respond = () => 503;
     write('dropped');
     await expect.poll(() => collector.output).toContain('Exporting failed');

@@ -92,22 +92,27 @@ test.for([
   });
 });
 
-test.for(['json', 'ocsf'])('a line in %s becomes the very record that OTLP carries', async (format) => {
-  const context = { loan: { fee: 0.1, count: 2 ** 53 - 1, tags: ['é\n', { a: false }], none: {} } };
-  const { lines, records } = await write(formats[format], [
-    { action: 'A', entity: 'e', severity: 'DEBUG', error: new Error('overdue'), context },
-  ]);
-  const [read] = await readLines(lines);
-  const [{ timeUnixNano, severityNumber, severityText, body, eventName, resource }] = records;
-  expect(read).toMatchObject({ timeUnixNano, severityNumber, severityText, body, eventName });
-  expect([read.resource, read.scope.name]).toEqual([resource, 'loans']);
-  expect(read.attributes).toEqual({
-    ...records[0].attributes,
-    'log.file.path': expect.any(String),
-    'log.file.record_offset': 0,
-    'log.record.original': lines[0],
-  });
-});
+test.for(['json', 'ocsf'])(
+  'a line in %s becomes the very record that OTLP carries',
+  async (format) => {
+    const context = {
+      loan: { fee: 0.1, count: 2 ** 53 - 1, tags: ['é\n', { a: false }], none: {} },
+    };
+    const { lines, records } = await write(formats[format], [
+      { action: 'A', entity: 'e', severity: 'DEBUG', error: new Error('overdue'), context },
+    ]);
+    const [read] = await readLines(lines);
+    const [{ timeUnixNano, severityNumber, severityText, body, eventName, resource }] = records;
+    expect(read).toMatchObject({ timeUnixNano, severityNumber, severityText, body, eventName });
+    expect([read.resource, read.scope.name]).toEqual([resource, 'loans']);
+    expect(read.attributes).toEqual({
+      ...records[0].attributes,
+      'log.file.path': expect.any(String),
+      'log.file.record_offset': 0,
+      'log.record.original': lines[0],
+    });
+  },
+);
 
 test.for(['chinmina', 'pinniped', 'developerHub', 'saagie'])(
   'in %s, context of the wrong type does not become a field of the node',

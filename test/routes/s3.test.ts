@@ -41,7 +41,12 @@ test('there is no 200 before the upload, which is locked and holds the record as
   const [{ key, version }] = await s3.objects();
   expect(key).toMatch(/^otel-audit\/\d{4}(\/\d\d){3}\/logs_[\da-f-]{36}\.json\.gz$/);
   expect((await s3.request('DELETE', `/${key}?versionId=${version}`)).status).toBe(403);
-  expect((await recordsIn(s3)).at(-1)).toEqual({ ...record, body: 'text', resource: {}, scope: {} });
+  expect((await recordsIn(s3)).at(-1)).toEqual({
+    ...record,
+    body: 'text',
+    resource: {},
+    scope: {},
+  });
 });
 
 test('the downloaded folder verifies, after a lost answer and a killed Collector', async (context) => {

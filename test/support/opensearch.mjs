@@ -69,7 +69,7 @@ export async function startOpenSearch({ forSpeed = false } = {}) {
   async function requestText(method, path, body) {
     const response = await fetch(url + path, {
       method,
-      headers: { 'content-type': 'application/json', connection: 'close' },
+      headers: { 'content-type': 'application/json' },
       ...(body && { body: typeof body === 'string' ? body : JSON.stringify(body) }),
     });
     const text = await response.text();
