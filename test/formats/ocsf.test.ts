@@ -12,7 +12,8 @@ import { json, ocsf } from 'otel-audit/formats';
 import { auditRequests, requestAudit } from 'otel-audit/http';
 import { InMemoryAuditExporter } from 'otel-audit/testing';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { projectRoot, skipWithout, tempDirectory } from '../support/harness.js';
+import { skipWithout, tempDirectory } from '../support/harness.js';
+import { blockWith } from '../support/manual.js';
 import { findOcsfSchema, violationsOf } from '../support/ocsf-schema.mjs';
 import { inMemory, linesOf, processorWith } from '../support/processors.js';
 
@@ -60,9 +61,8 @@ async function sdkRecords(logRecords) {
 }
 
 test('the event in the manual gives the line in the manual', () => {
-  const page = readFileSync(join(projectRoot, 'docs/ocsf.md'), 'utf8');
-  const [, call] = page.match(/```js\n(audit\.log.*?)```/s);
-  const shown = JSON.parse(page.match(/```json\n(.*?)```/s)[1]);
+  const call = blockWith('ocsf.md', 'audit.log');
+  const shown = JSON.parse(blockWith('ocsf.md', 'class_uid'));
   const { processor, records } = inMemory({ resource });
   vi.setSystemTime(shown.time);
   onTestFinished(() => vi.useRealTimers());
