@@ -96,7 +96,7 @@ export const SHAPES: readonly Shape[] = [
     example: "ALTER ROLE app WITH PASSWORD '«hunter2»'",
     clues: ["password '", 'password "', "password e'", "password('", 'identified '],
     find: matching(
-      /\b(?:password[ (]E?|identified (?:with \w{1,32} )?(?:by|as) )(['"])(?![\s,:}\]])((?:\1\1|\\.|(?!\1).){1,256})(?=\1)/gi,
+      /\b(?:password[ (]E?|identified (?:with \w{1,32} )?(?:by|as) )(['"])(?![\s,:}\]])((?:\1\1|\\.|(?!\1).)+)/gi,
     ),
   },
   {
@@ -312,7 +312,7 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'comparison in SQL',
     example: "update users set password = crypt('«hunter2»', salt) where name = 'kim'",
-    clues: ['where', 'update'],
+    clues: ['where ', 'where\n', 'where\\', ' set ', '\nset ', '\\nset ', ' set\n'],
     needsName: true,
     find: findComparisons,
   },

@@ -14,6 +14,12 @@ describe.each(SHAPES)('the shape: $name', ({ example, clues, find }) => {
     expect(captured({ text: unmarked(example) }).text).toBe(masked(example));
   });
 
+  test('ends on a long run of one character in place of the secret', () => {
+    const lead = example.slice(0, example.indexOf('«'));
+    const texts = [...'a1 "\'\\('].map((unit) => lead + unit.repeat(2000));
+    expect(captured({ texts }).texts).toHaveLength(texts.length);
+  });
+
   test('does so by its own clues and pattern', () => {
     const search = new Search(unmarked(example), new SecretNames([]), undefined);
     find(search);
