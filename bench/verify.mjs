@@ -1,4 +1,5 @@
-// `npm run bench:verify`: the speed and peak memory of `otel-audit verify` on 1,000,000 signed records.
+// `npm run bench:verify`: `otel-audit verify` on 1,000,000 signed records, against a bare loop of
+// JSON.parse, canonical form and SHA-256. COUNT and ROUNDS change the size.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,72 +8,64 @@ import { inScratch, machine, median, printTable, runWorker } from './support/mea
 
 const COUNT = Number(process.env.COUNT ?? 1_000_000);
 const ROUNDS = Number(process.env.ROUNDS ?? 3);
+const SMALL_COUNT = Math.ceil(COUNT / 4);
+const INPUTS = { '`json` lines': 'lines', 'OTLP JSON': 'otlp' };
+
 const cli = fileURLToPath(new URL('../dist/cli.mjs', import.meta.url));
-const REPORT_PEAK = `data:text/javascript,process.on('exit', () => console.error(process.resourceUsage().maxRSS))`;
-const oneCore =
-  spawnSync('taskset', ['-c', '0', 'true']).status === 0 ? ['taskset', '-c', '0'] : [];
+const bareLoop = fileURLToPath(new URL('workers/bare-loop.mjs', import.meta.url));
+const REPORT_USAGE = `data:text/javascript,process.on('exit', () => console.error(JSON.stringify(process.resourceUsage())))`;
 
-function verify(directory, input) {
-  const [command, ...args] = [...oneCore, process.execPath, '--import', REPORT_PEAK, cli];
-  const start = performance.now();
-  const { status, stdout, stderr } = spawnSync(command, [
-    ...args,
-    'verify',
-    '--json',
-    '--public-key',
-    join(directory, 'public.pem'),
-    join(directory, input),
-  ]);
-  const seconds = (performance.now() - start) / 1000;
+/** By CPU time, of all threads and with the start of the process, so that other load matters little. */
+function measure(count, ...args) {
+  const { status, stdout, stderr } = spawnSync(process.execPath, ['--import', REPORT_USAGE, ...args]);
   const { records } = status === 0 ? JSON.parse(stdout) : {};
-  if (!(records > COUNT)) throw new Error(`The trail did not verify: ${stdout}${stderr}`);
-  return { perSecond: records / seconds, megabytes: Number(stderr) / 1024 };
+  if (!(records > count)) throw new Error(`Not every record passed: ${stdout}${stderr}`);
+  const { userCPUTime, systemCPUTime, maxRSS } = JSON.parse(stderr);
+  return { perSecond: (records * 1e6) / (userCPUTime + systemCPUTime), megabytes: maxRSS / 1024 };
 }
 
-/** The yardstick: records a second for a program that only reads the lines and parses them. */
-function parseOnly(path) {
-  const source = `for await (const line of readline.createInterface(fs.createReadStream(process.argv[1]))) JSON.parse(line)`;
-  const [command, ...args] = [
-    ...oneCore,
-    process.execPath,
-    '--input-type=module',
-    '--eval',
-    `import fs from 'node:fs'; import readline from 'node:readline'; ${source}`,
-    path,
-  ];
-  const start = performance.now();
-  if (spawnSync(command, args).status !== 0) throw new Error(`${path} could not be parsed`);
-  return COUNT / ((performance.now() - start) / 1000);
+function fileOf(directory, input) {
+  const path = join(directory, input);
+  return input === 'lines' ? join(path, readdirSync(path)[0]) : path;
 }
 
-await inScratch(async (directory) => {
-  console.error('Writing the trail');
-  await runWorker('trail', { count: COUNT, directory });
-  const rows = [
-    ['`json` lines', 'lines'],
-    ['OTLP JSON', 'otlp'],
-  ].map(([label, input]) => {
-    const runs = Array.from({ length: ROUNDS }, () => verify(directory, input));
-    const file = input === 'lines' ? join(input, readdirSync(join(directory, input))[0]) : input;
-    const yardstick = Math.round(parseOnly(join(directory, file))).toLocaleString('en-US');
-    const perSecond = Math.round(median(runs.map((run) => run.perSecond)));
-    return [
-      label,
-      perSecond.toLocaleString('en-US'),
-      yardstick,
-      `${Math.max(...runs.map((run) => run.megabytes)).toFixed(0)} MB`,
-    ];
-  });
-  console.log(
-    `${machine}${oneCore.length > 0 ? ', pinned to one' : ''}. Median of ${ROUNDS} runs.\n`,
-  );
-  printTable(
-    [
-      'Input',
-      'Records a second (target ≥ 50,000)',
-      '`JSON.parse` alone',
-      'Peak memory (target < 300 MB)',
-    ],
-    rows,
-  );
-});
+function verify(count, directory, input) {
+  const key = join(directory, 'public.pem');
+  return measure(count, cli, 'verify', '--json', '--public-key', key, fileOf(directory, input));
+}
+
+await inScratch((large) =>
+  inScratch(async (small) => {
+    console.error('Writing the trails');
+    await runWorker('trail', { count: COUNT, directory: large });
+    await runWorker('trail', { count: SMALL_COUNT, directory: small });
+    const rows = Object.entries(INPUTS).map(([label, input]) => {
+      const rounds = Array.from({ length: ROUNDS }, () => ({
+        bare: measure(COUNT, bareLoop, fileOf(large, input)).perSecond,
+        quarter: verify(SMALL_COUNT, small, input).perSecond,
+        ...verify(COUNT, large, input),
+      }));
+      const medianOf = (figure) => median(rounds.map(figure));
+      return [
+        label,
+        Math.round(medianOf(({ perSecond }) => perSecond)).toLocaleString('en-US'),
+        Math.round(medianOf(({ bare }) => bare)).toLocaleString('en-US'),
+        medianOf(({ perSecond, bare }) => perSecond / bare).toFixed(2),
+        medianOf(({ perSecond, quarter }) => perSecond / quarter).toFixed(2),
+        `${Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0)} MB`,
+      ];
+    });
+    console.log(`${machine}. ${COUNT.toLocaleString('en-US')} records, median of ${ROUNDS} runs.\n`);
+    printTable(
+      [
+        'Input',
+        'Records a CPU second',
+        'Bare loop',
+        'Ratio (target ≥ 0.6)',
+        'Rate against a quarter of the input (linear: 1)',
+        'Peak memory (target < 300 MB)',
+      ],
+      rows,
+    );
+  }),
+);

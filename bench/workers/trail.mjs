@@ -35,8 +35,7 @@ const processor = new AuditLogRecordProcessor({
   ],
 });
 const [audit, event] = [processor.getLogger('bench'), eventOf()];
-// The verifier learns records' shapes, so there are 40: twenty actions that each have a context of
-// their own, with and without an optional field.
+// Forty shapes: twenty actions that each have a context of their own, with and without an optional field.
 let index = 0;
 await inBursts(count, () => {
   const entityName = index % 3 === 0 ? `Invoice ${index}` : undefined;

@@ -5,8 +5,9 @@ import { OTLPLogExporter as ProtobufExporter } from '@opentelemetry/exporter-log
 import { expect, onTestFinished, test } from 'vitest';
 import { findCollector, startCollector } from '../support/collector.mjs';
 import { skipWithout, tempDirectory } from '../support/harness.js';
-import { durable } from '../support/processors.js';
-import { AWKWARD, fileWith, keyPair, verify } from '../support/trails.js';
+import { testCollector, testVictoriaLogs } from '../support/routes.js';
+import { durable, EVENT } from '../support/processors.js';
+import { AWKWARD, fileWith, keyPair, signedLines, verify, verifyLines } from '../support/trails.js';
 
 const ADDS_ATTRIBUTES = {
   processors: {
@@ -65,3 +66,36 @@ test.for([
     expect((await verify(...keyFlag, edited)).findingCounts).toMatchObject({ altered: 4500 });
   },
 );
+
+test('an export of a real VictoriaLogs verifies with keep-original.yaml, whatever was typed', async (context) => {
+  skipWithout(context, await findCollector(), 'a Collector, or Go to build one');
+  const store = await testVictoriaLogs(context);
+  const collector = await testCollector({
+    overlays: ['keep-original.yaml'],
+    env: { SIEM_ENDPOINT: store.endpoint },
+    json: false,
+  });
+  const { privateKey, keyFlag } = keyPair();
+  const { audit, processor } = durable(collector, { shutdownTimeoutMillis: 60_000 }, { integrity: { privateKey } });
+  const [, typed] = await signedLines(keyPair().privateKey);
+  const contexts = [
+    AWKWARD,
+    { note: typed, list: [typed], 'log.record.original': typed },
+    { a: { b: 1 }, 'a.b': 2, '': 'no name', empty: '', none: null, map: {}, list: [] },
+    { severity: 'x', severity_number: 1, scope: { name: 'x', audit: { action: 'x' } }, name: 'y' },
+    { list: [[null, ''], { a: null, '<&>': '\u0000\u007f\u2028', n: [1e21, 1e-7, -0.5] }] },
+  ];
+  for (const each of contexts)
+    audit.log({ ...EVENT, actor: { actorUID: 'kim' }, before: {}, after: each, context: each });
+  await processor.shutdown();
+
+  const rows = await store.query('audit.auditId:*');
+  const verifyRows = (some) => verifyLines(some.map((row) => JSON.stringify(row)), ...keyFlag);
+  const verdict = await verifyRows(rows);
+  expect(verdict).toMatchObject({ code: 0, findings: [], records: rows.length });
+  expect(rows.length).toBeGreaterThan(contexts.length);
+  const renamed = rows.map((row) =>
+    row['audit.actor.actorUID'] === 'kim' ? { ...row, 'audit.actor.actorUID': 'lee' } : row,
+  );
+  expect((await verifyRows(renamed)).findingCounts).toEqual({ altered: contexts.length });
+});

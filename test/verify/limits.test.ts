@@ -28,7 +28,7 @@ test.each([
   ['a row of 20 million cells', () => `sep=,\n${','.repeat(2e7)}`, /line 2 has over .* in one row/],
   [
     'an archive of blank space',
-    () => gzipSync(`${' '.repeat(999)}\n`.repeat(5e4)),
+    () => gzipSync(`${' '.repeat(99_999)}\n`.repeat(400)),
     /expands to over 400 times/,
   ],
   ['split lines that never end', () => '1 stdout P x\n'.repeat(3e5), /split lines that never end/],

@@ -58,9 +58,10 @@ const READERS = {
   // A field that is absent shows nothing false.
   'flattened rows'(line) {
     const row = JSON.parse(line);
-    const whole = flatRow(row['log.record.original']);
+    const copy = Object.values(row).at(-1);
+    const whole = flatRow(copy);
     const isFalse = (name) => name.startsWith('audit.') && row[name] !== whole[name];
-    return [canonicalForm(parsed(row['log.record.original'])), Object.keys(row).filter(isFalse)];
+    return [canonicalForm(parsed(copy)), Object.keys(row).filter(isFalse)];
   },
 };
 

@@ -56,6 +56,7 @@ test('a field beside the copy may be absent, or equal as text or as parsed JSON'
     'a time to the millisecond': hit(
       (source) => (source['@timestamp'] = source['@timestamp'].replace('456790', '')),
     ),
+    'a local time': hit((source) => (source['@timestamp'] = new Date().toLocaleString('en-US'))),
     'a parsed line beside its text': (message) =>
       JSON.stringify({ ...JSON.parse(message), message }),
     'OTLP with its copy': otlpWithCopy((line) => line),
@@ -83,6 +84,7 @@ test('a field beside the copy that differs, or is extra, is altered', async () =
     'the time': hit(
       (source) => (source['@timestamp'] = source['@timestamp'].replace('790Z', '791Z')),
     ),
+    'a time that is none': hit((source) => (source['@timestamp'] = `9${source['@timestamp']}`)),
     'the body': hit((source) => (source.Body = 'Nothing')),
     'the resource': hit((source) => (source.Resource['service.name'] = 'other')),
     'a field of the hit': hit(

@@ -6,6 +6,7 @@ import { TOKEN_WORDING } from './wording.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
+const CHUNK_BYTES = 256 * 1024;
 const MAX_GZIP_LAYERS = 3;
 const OTHER_ARCHIVES = /^(?:504b0304|28b52ffd|425a683.|fd377a58|377abcaf|04224d18)/;
 const UTF_32 = /^(?:fffe0000|0000feff|(?:(?!00)..000000){2}|(?:000000(?!00)..){2})/;
@@ -14,7 +15,7 @@ const UTF_16BE = /^(?:feff|(?:00(?!00)..){2})/;
 
 /** A file's content, unpacked, and turned into UTF-8 if it is UTF-16. Its first bytes decide. */
 export async function contentOf(path: string): Promise<Chunks> {
-  let chunks: Chunks = path === '-' ? process.stdin : createReadStream(path);
+  let chunks: Chunks = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   const packed = { bytes: 0 };
   for (let layers = 0; ; layers++) {
     const [start, all] = await peek(chunks, 8);

@@ -4,6 +4,7 @@ import { parse } from 'csv-parse';
 import { MAX_BYTES, MAX_PIECES, tooLong, tooMany } from '../limits.js';
 import type { Chunks } from './bytes.js';
 import type { Field } from './fields.js';
+import type { Place } from './found.js';
 
 /** In the order that breaks a tie. */
 const SEPARATORS = ['\t', ';', '|', ','];
@@ -34,15 +35,18 @@ function withoutQuotedCells(text: string): string {
   return text.replace(/(?<=^|[\t;|,]) *(?:"[^"]*(?:"|$(?![^])))+/gm, '');
 }
 
-/** Calls `onRow` with the cells of each row that are not empty, named by the header if there is one. */
+/**
+ * Calls `onRow` with the cells of each row that are not empty, named by the header if there is one.
+ * `place` is kept at the line on which the row starts.
+ */
 export async function readRows(
   chunks: Chunks,
   separator: string,
-  onRow: (cells: Field[], line: number) => void,
+  place: Place,
+  onRow: (cells: Field[]) => void,
 ): Promise<void> {
   let header: string[] = [];
   let isHeaderSettled = false;
-  let line = 1;
   /** Bytes and separators since the last row, which the parser has to hold. */
   let [bytes, separators] = [0, 0];
 
@@ -61,8 +65,8 @@ export async function readRows(
       const name = isHeader ? '' : (header[at] ?? '');
       return value === '' || value === name ? [] : [{ path: name, key: name, value }];
     });
-    onRow(fields, line);
-    line += given.join('').split(/\r\n?|\n/).length;
+    onRow(fields);
+    place.line += given.join('').split(/\r\n?|\n/).length;
   }
 
   async function* limited(): Chunks {

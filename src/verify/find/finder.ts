@@ -71,8 +71,7 @@ export class Finder {
   }
 
   async #readCsv(chunks: Chunks, separator: string): Promise<void> {
-    await readRows(chunks, separator, (cells, line) => {
-      this.#place.line = line;
+    await readRows(chunks, separator, this.#place, (cells) => {
       for (const found of searchRow(cells, this.#newScope())) this.#onFound(found, this.#place);
     });
   }

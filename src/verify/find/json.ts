@@ -63,7 +63,7 @@ export interface Document {
 
 // `JSON.parse` would round nanoseconds. So a time goes through it as a string with a mark that no
 // input can know, and is then put back as a number, with its digits beside it.
-const TIME = /("(?:Timestamp|timeUnixNano)"\s*:\s*)((?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)/g;
+const TIME = /(?<!\\)("(?:Timestamp|timeUnixNano)"\s*:\s*)((?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)/g;
 const MARK = randomUUID().slice(-12);
 const MARKED_TIME = `$1"${MARK}$2"`;
 const DIGITS = { Timestamp: Symbol('digits'), timeUnixNano: Symbol('digits') };
@@ -93,12 +93,12 @@ function restoreAndCountKeys(value: unknown): number {
   const map = value as WithDigits;
   for (const key in map) {
     const member = map[key];
-    if (typeof member === 'string' && member.startsWith(MARK)) {
-      const digits = member.slice(MARK.length);
-      map[key] = Number(digits);
-      if (key === 'Timestamp' || key === 'timeUnixNano') map[DIGITS[key]] = digits;
+    keys++;
+    if (typeof member !== 'string') keys += restoreAndCountKeys(member);
+    else if ((key === 'Timestamp' || key === 'timeUnixNano') && member.startsWith(MARK)) {
+      map[DIGITS[key]] = member.slice(MARK.length);
+      keys += restoreAndCountKeys((map[key] = Number(map[DIGITS[key]])));
     }
-    keys += 1 + restoreAndCountKeys(map[key]);
   }
   return keys;
 }

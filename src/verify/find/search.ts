@@ -1,6 +1,6 @@
 import { isObject } from '../../options.js';
 import { MAX_MARKS, MAX_WRAPPING } from '../limits.js';
-import { type Field, fieldsOf, stringsIn } from './fields.js';
+import { type Field, fieldsOf } from './fields.js';
 import {
   type ExportedRecord,
   type Found,
@@ -12,6 +12,7 @@ import {
 import { timeOf } from './json.js';
 import { isRequest, readRequest } from './otlp.js';
 import { type Allowance, piecesOf } from './pieces.js';
+import { isFromStore, readRow } from './row.js';
 import { compareShown, COPY_NAME } from './shown.js';
 import { criPartOf, entryPartOf, type Part } from './split-lines.js';
 import {
@@ -38,18 +39,13 @@ export function newScope(join?: Scope['join']): Scope {
 }
 
 const LINE_MEMBERS = new Set(
-  'Timestamp SeverityText InstrumentationScope Caller Function Body Resource Attributes TraceId SpanId'.split(
-    ' ',
-  ),
+  `Timestamp SeverityText InstrumentationScope Caller Function Body Resource Attributes
+  TraceId SpanId`.split(/\s+/),
 );
 /** What a machine puts before a line: `kubectl logs`, a container runtime, or `docker compose`. */
 const MACHINE_PREFIX =
   /^(?:[\s\ufeff[,"]|pod\/[^\s\]]+\]|\d{4}-\d\d-\d\dT\S+\s|std(?:out|err) [PF] |[\w.-]+ +\| )*$/;
 const MAX_PREFIX_LENGTH = 1000;
-const NO_COPY = unreadable(
-  'has the fields of an audit record, but not the record itself. A store that flattens records ' +
-    "needs the Collector's keep-original.yaml, and an export with log.record.original",
-);
 
 /** All that a line holds. Any text may stand before, between and after its documents. */
 export function* searchLine(text: string, scope: Scope): Generator<Found> {
@@ -164,7 +160,7 @@ function withBeside(record: ExportedRecord, beside: Field[], scope: Scope): Foun
     if (inside.some(({ kind }) => kind === 'unreadable')) record.contradictedBy ??= key;
   }
   if (beside.length === 0) return found;
-  const others = compare(record, beside, '').filter(({ value }) => typeof value !== 'string');
+  const others = compareShown(record, beside, '').filter(({ value }) => typeof value !== 'string');
   return found.concat(others.flatMap(({ value }) => searchValue(value, asData(scope))));
 }
 
@@ -177,95 +173,10 @@ function addedCopiesOf(record: ExportedRecord): Field[] {
     .map((key) => ({ path: `Attributes.${key}`, key, value: attributes[key] }));
 }
 
-/**
- * The fields of a wrapper, or the cells of a CSV row. A store may show a record's values beside it,
- * and a user may have typed a record into one. The real one is the largest, since it holds the others.
- */
+/** The fields of a wrapper, or the cells of a CSV row. */
 export function searchRow(fields: Field[], given: Scope): Found[] {
   const scope = isFromStore(fields) ? asData(given) : given;
-  const results = new Map<Field, Found[]>();
-  function search(field: Field): Found[] {
-    const found = results.get(field) ?? searchValue(field.value, scope);
-    results.set(field, found);
-    return found;
-  }
-  const outsideNode = fields.filter(({ path }) => !path.includes('audit.'));
-  const main = largestOf(outsideNode, search) ?? largestOf(fields, search);
-  let others = fields.filter((field) => field !== main?.field);
-  if (main?.found.kind === 'record') others = compare(main.found.record, others, main.field.path);
-  else if (main ? others.some(isSequenceField) : showsRecord(fields)) return [NO_COPY];
-  return [
-    // What a store shows as a record is no mere quotation.
-    ...(main
-      ? [
-          main.found.isQuoted && showsRecord(fields)
-            ? { ...main.found, isQuoted: false }
-            : main.found,
-        ]
-      : []),
-    ...withoutData(others, main?.content, search).flatMap(search),
-    ...fields.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? searchString(key, scope) : [])),
-  ];
-}
-
-/** The field that is one record or one line in another format, or the largest of several. */
-function largestOf(
-  fields: Field[],
-  search: (field: Field) => Found[],
-): { field: Field; found: Found; content: unknown } | undefined {
-  const whole = fields.flatMap((field) => {
-    const [found, second] = search(field);
-    if (!found || second) return [];
-    if (found.kind === 'record')
-      return [{ field, found: found as Found, content: found.record.attributes as unknown }];
-    return found.kind === 'otherFormat' ? [{ field, found, content: found.document }] : [];
-  });
-  if (whole.length < 2) return whole[0];
-  const sizes = whole.map(({ content }) => JSON.stringify(content)?.length ?? 0);
-  return whole[sizes.indexOf(sizes.reduce((a, b) => Math.max(a, b)))];
-}
-
-/** Notes on the record how the fields beside it compare. Returns those that have nothing to do with it. */
-function compare(record: ExportedRecord, fields: Field[], copyPath: string): Field[] {
-  const { compared, contradictedBy, added } = compareShown(fields, record, copyPath);
-  record.contradictedBy ??= contradictedBy;
-  if (added.length > 0) record.addedBeside = added.concat(record.addedBeside ?? []);
-  return fields.filter((field) => !compared.has(field));
-}
-
-/** Leaves out the fields that only repeat a string of `content`, under whatever name. */
-function withoutData(
-  fields: Field[],
-  content: unknown,
-  search: (field: Field) => Found[],
-): Field[] {
-  const telling = fields.filter((field) => search(field).length > 0);
-  if (telling.length === 0 || !content) return telling;
-  const strings = stringsIn(content);
-  return telling.filter(({ value }) => ![value].flat().every((each) => strings.has(each)));
-}
-
-/** OCSF has the node too, under `unmapped`. */
-const isSequenceField = ({ path, value }: Field): boolean =>
-  value !== '' && /(?:^|(?<!unmapped)\.)audit\.sequence\.(?:stream|number)$/.test(path);
-
-/** Whether a store would show these fields as an audit record. A logger's `audit: {…}` is none. */
-function showsRecord(fields: Field[]): boolean {
-  const isLineBody = ({ path, value }: Field): boolean =>
-    path === 'Body' && typeof value === 'string' && value.includes(`(${TOKEN_WORDING}: `);
-  return (
-    fields.some(
-      (field) =>
-        isSequenceField(field) ||
-        /(?:^|\.)(?:Attributes\.audit\.|attributes\.audit\.auditId$)/.test(field.path) ||
-        /(?:^|\.)audit\.auditId$/.test(field.key),
-    ) ||
-    (fields.some(isLineBody) && fields.some(({ path }) => path === 'SeverityText'))
-  );
-}
-
-function isFromStore(fields: Field[]): boolean {
-  return fields.some(({ path }) => path.includes('audit.') || COPY_NAME.test(path));
+  return readRow(fields, (value) => searchValue(value, scope));
 }
 
 /** For values that may turn out to be data, which must leave no part of a line behind. */

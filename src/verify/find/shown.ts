@@ -16,30 +16,20 @@ const STORE_FIELD =
   /^(?:_.*|@.*|host|source|sourcetype|index|linecount|punct|eventtype|tag|splunk_server|time|timestamp|message|level|severity|log\.file\..*)$/;
 const ATTRIBUTES_PREFIX = /(?<=^|\.)attributes\.$/i;
 const MAX_PREFIX_SEGMENTS = 8;
+const DAY_MILLIS = 24 * 60 * 60 * 1000;
 
 /** Whether a back end would show an attribute of this name in the place of a field of the node. */
 export function namesNodeField(name: string): boolean {
   return name !== 'audit' && NODE_FIELD.test(name);
 }
 
-export interface Comparison {
-  /** Fields that only repeat the record, or that contradict it. Either way they are accounted for. */
-  compared: Set<Field>;
-  contradictedBy: string | undefined;
-  /** Attributes that the record lacks. */
-  added: string[];
-}
-
-/** Compares a record with the fields beside it. `copyPath` is the field that it was found in. */
-export function compareShown(
-  fields: Field[],
-  record: ExportedRecord,
-  copyPath: string,
-): Comparison {
-  const result: Comparison = { compared: new Set(), contradictedBy: undefined, added: [] };
+/**
+ * Compares a record with the fields beside it, and notes on the record what contradicts it or adds to
+ * it. `copyPath` is the field that it was found in. Returns the fields that have nothing to do with it.
+ */
+export function compareShown<Each extends Field>(record: ExportedRecord, fields: Each[], copyPath: string): Each[] {
   const copyAt = copyPath.search(COPY_NAME);
-  if (copyAt < 0 && !fields.some(({ path }) => /audit|Attributes|Resource/.test(path)))
-    return result;
+  if (copyAt < 0 && !fields.some(({ path }) => /audit|Attributes|Resource/.test(path))) return fields;
   const attributes = valuesByPath(record.attributes);
   const resource = valuesByPath(record.resource);
   const named = fields.map((field) => ({ field, names: namesOf(field.path) }));
@@ -75,18 +65,18 @@ export function compareShown(
     return outer.get(name)?.(shown);
   }
 
+  const unrelated: Each[] = [];
   for (const { field, names } of named) {
     const verdicts = names.map((name) => judge(field.value, name));
-    if (verdicts.includes(true)) result.compared.add(field);
-    else if (verdicts.includes(false)) {
-      result.compared.add(field);
-      result.contradictedBy ??= field.path;
-    } else {
-      const added = names.find(([prefix]) => ATTRIBUTES_PREFIX.test(prefix));
-      if (added) result.added.push(added[1]);
+    if (verdicts.includes(true)) continue;
+    if (verdicts.includes(false)) record.contradictedBy ??= field.path;
+    else {
+      unrelated.push(field);
+      const attribute = names.find(([prefix]) => ATTRIBUTES_PREFIX.test(prefix));
+      if (attribute) (record.addedBeside ??= []).push(attribute[1]);
     }
   }
-  return result;
+  return unrelated;
 }
 
 type Name = [prefix: string, name: string];
@@ -107,7 +97,7 @@ function splitsOf(path: string): Name[] {
   return names;
 }
 
-type Check = (shown: unknown) => boolean | undefined;
+type Check = (shown: unknown) => boolean;
 
 /** What stands outside the attributes: as in a `json` line, and on our routes as the stores name it. */
 function outerFieldsOf(
@@ -171,14 +161,14 @@ function agreesParsed(shown: unknown, value: unknown): boolean {
   );
 }
 
-/** To the precision that is shown. A date in a local spelling cannot be judged. */
-function showsTime(shown: unknown, nanos: string): boolean | undefined {
-  const text = typeof shown === 'object' ? '' : String(shown);
+/** To the precision that is shown. A date in a local spelling, with no zone, is held to a day. */
+function showsTime(shown: unknown, nanos: string): boolean {
+  const text = [shown].flat().map(textOf).join();
   if (/^\d[\d.e+]*$/.test(text))
     return [0, 3, 6, 9].some((cut) => Number(text) === Number(nanos.slice(0, nanos.length - cut)));
   const [, date, fraction = '', zone] =
     /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:?\d\d)$/.exec(text) ?? [];
-  if (!date) return undefined;
+  if (!date) return Math.abs(Date.parse(text.replace('@', '')) - Number(nanos) / 1e6) < DAY_MILLIS;
   const isSameSecond = Date.parse(`${date}${zone}`) / 1000 === Number(nanos.slice(0, -9));
   return isSameSecond && nanos.padStart(9, '0').slice(-9).startsWith(fraction);
 }

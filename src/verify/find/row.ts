@@ -1,0 +1,76 @@
+import { type Field, stringsIn } from './fields.js';
+import { type Found, unreadable } from './found.js';
+import { compareShown, COPY_NAME } from './shown.js';
+import { TOKEN_WORDING } from './wording.js';
+
+// A store may show a record's values beside the record, and a user may have typed a record into one
+// of those values. The row's own record is then the largest, since it holds the others.
+
+const NO_COPY = unreadable(
+  'has the fields of an audit record, but not the record itself. A store that flattens records ' +
+    "needs the Collector's keep-original.yaml, and an export with log.record.original",
+);
+
+/** A field, and what is in it. */
+type Searched = Field & { found: Found[] };
+
+/** What the fields of a wrapper, or the cells of a CSV row, hold between them. */
+export function readRow(fields: Field[], search: (value: unknown) => Found[]): Found[] {
+  const searched = fields.map((field) => ({ ...field, found: search(field.value) }));
+  const inKeys = fields.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? search(key) : []));
+  const main = largestOf(searched);
+  if (!main) return showsRecord(fields) ? [NO_COPY] : [...inKeys, ...foundIn(searched)];
+
+  const own = main.found[0] as Found;
+  const beside = searched.filter((field) => field !== main);
+  if (own.kind !== 'record' && beside.some(isSequenceField)) return [NO_COPY];
+  const unrelated = own.kind === 'record' ? compareShown(own.record, beside, main.path) : beside;
+  // A quotation may never be checked, so it can account for nothing else.
+  if (own.isQuoted && !showsRecord(fields)) return [...inKeys, ...foundIn(searched)];
+  return [{ ...own, isQuoted: false }, ...foundIn(withoutData(unrelated, contentOf(own)))];
+}
+
+const foundIn = (fields: Searched[]): Found[] => fields.flatMap(({ found }) => found);
+
+function contentOf(found: Found | undefined): unknown {
+  if (found?.kind === 'otherFormat') return found.document ?? {};
+  return found?.kind === 'record' ? found.record.attributes : undefined;
+}
+
+/** The field that is one record or one line in another format, or the largest of several. */
+function largestOf(fields: Searched[]): Searched | undefined {
+  const whole = fields.filter(({ found }) => found.length === 1 && contentOf(found[0]));
+  if (whole.length < 2) return whole[0];
+  const sizes = whole.map(({ found }) => JSON.stringify(contentOf(found[0])).length);
+  return whole[sizes.indexOf(sizes.reduce((a, b) => Math.max(a, b)))];
+}
+
+/** Leaves out the fields that only repeat strings of `content`, under whatever name. */
+function withoutData(fields: Searched[], content: unknown): Searched[] {
+  const telling = fields.filter(({ found }) => found.length > 0);
+  const strings = stringsIn(telling.length > 0 ? content : undefined);
+  return telling.filter(({ value }) => ![value].flat().every((each) => strings.has(each)));
+}
+
+/** OCSF has the node too, under `unmapped`. */
+function isSequenceField({ path }: Field): boolean {
+  return /(?:^|(?<!unmapped)\.)audit\.sequence\.(?:stream|number)$/.test(path);
+}
+
+/** Whether a store would show these fields as an audit record. A logger's `audit: {…}` is none. */
+function showsRecord(fields: Field[]): boolean {
+  const isOfNode = (field: Field): boolean =>
+    isSequenceField(field) ||
+    /(?:^|\.)(?:Attributes\.audit\.|attributes\.audit\.auditId$)/.test(field.path) ||
+    /(?:^|\.)audit\.auditId$/.test(field.key);
+  const isBody = ({ path, value }: Field): boolean =>
+    path === 'Body' && typeof value === 'string' && value.includes(`(${TOKEN_WORDING}: `);
+  return (
+    fields.some((field) => (field.value ?? '') !== '' && isOfNode(field)) ||
+    (fields.some(isBody) && fields.some(({ path }) => path === 'SeverityText'))
+  );
+}
+
+export function isFromStore(fields: Field[]): boolean {
+  return fields.some(({ path }) => path.includes('audit.') || COPY_NAME.test(path));
+}
