@@ -17,7 +17,11 @@ const REPORT_USAGE = `data:text/javascript,process.on('exit', () => console.erro
 
 /** By CPU time, of all threads and with the start of the process, so that other load matters little. */
 function measure(count, ...args) {
-  const { status, stdout, stderr } = spawnSync(process.execPath, ['--import', REPORT_USAGE, ...args]);
+  const { status, stdout, stderr } = spawnSync(process.execPath, [
+    '--import',
+    REPORT_USAGE,
+    ...args,
+  ]);
   const { records } = status === 0 ? JSON.parse(stdout) : {};
   if (!(records > count)) throw new Error(`Not every record passed: ${stdout}${stderr}`);
   const { userCPUTime, systemCPUTime, maxRSS } = JSON.parse(stderr);
@@ -55,7 +59,9 @@ await inScratch((large) =>
         `${Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0)} MB`,
       ];
     });
-    console.log(`${machine}. ${COUNT.toLocaleString('en-US')} records, median of ${ROUNDS} runs.\n`);
+    console.log(
+      `${machine}. ${COUNT.toLocaleString('en-US')} records, median of ${ROUNDS} runs.\n`,
+    );
     printTable(
       [
         'Input',

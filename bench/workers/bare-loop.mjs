@@ -38,10 +38,18 @@ createInterface(createReadStream(process.argv[2]))
   .on('line', (text) => {
     const line = JSON.parse(text);
     if (!line.resourceLogs)
-      return hashRecord(line.Timestamp, line.SeverityText, line.Body, line.Resource, line.Attributes);
+      return hashRecord(
+        line.Timestamp,
+        line.SeverityText,
+        line.Body,
+        line.Resource,
+        line.Attributes,
+      );
     for (const { resource, scopeLogs } of line.resourceLogs) {
       const members = mapOf(resource.attributes);
-      for (const { timeUnixNano, severityText, body, attributes } of scopeLogs.flatMap((scope) => scope.logRecords))
+      for (const { timeUnixNano, severityText, body, attributes } of scopeLogs.flatMap(
+        (scope) => scope.logRecords,
+      ))
         hashRecord(timeUnixNano, severityText, valueOf(body), members, mapOf(attributes));
     }
   })

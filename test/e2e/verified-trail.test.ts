@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { OTLPLogExporter as JsonExporter } from '@opentelemetry/exporter-logs-otlp-http';
 import { OTLPLogExporter as ProtobufExporter } from '@opentelemetry/exporter-logs-otlp-proto';
+import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { findCollector, startCollector } from '../support/collector.mjs';
 import { skipWithout, tempDirectory } from '../support/harness.js';
@@ -76,21 +77,38 @@ test('an export of a real VictoriaLogs verifies with keep-original.yaml, whateve
     json: false,
   });
   const { privateKey, keyFlag } = keyPair();
-  const { audit, processor } = durable(collector, { shutdownTimeoutMillis: 60_000 }, { integrity: { privateKey } });
+  const { audit, processor } = durable(
+    collector,
+    { shutdownTimeoutMillis: 60_000 },
+    { integrity: { privateKey } },
+  );
   const [, typed] = await signedLines(keyPair().privateKey);
   const contexts = [
     AWKWARD,
     { note: typed, list: [typed], 'log.record.original': typed },
     { a: { b: 1 }, 'a.b': 2, '': 'no name', empty: '', none: null, map: {}, list: [] },
     { severity: 'x', severity_number: 1, scope: { name: 'x', audit: { action: 'x' } }, name: 'y' },
-    { list: [[null, ''], { a: null, '<&>': '\u0000\u007f\u2028', n: [1e21, 1e-7, -0.5] }] },
+    {
+      list: [
+        [null, ''],
+        { a: null, '<&>': '\0\x07\v\x7f\u2028\u{e0001}\\x41', n: [1e21, 1e-7, -0.5] },
+      ],
+    },
+    ...fc.sample(fc.dictionary(fc.string(), fc.jsonValue({ stringUnit: 'binary' })), {
+      seed: 84,
+      numRuns: 200,
+    }),
   ];
   for (const each of contexts)
     audit.log({ ...EVENT, actor: { actorUID: 'kim' }, before: {}, after: each, context: each });
   await processor.shutdown();
 
   const rows = await store.query('audit.auditId:*');
-  const verifyRows = (some) => verifyLines(some.map((row) => JSON.stringify(row)), ...keyFlag);
+  const verifyRows = (some) =>
+    verifyLines(
+      some.map((row) => JSON.stringify(row)),
+      ...keyFlag,
+    );
   const verdict = await verifyRows(rows);
   expect(verdict).toMatchObject({ code: 0, findings: [], records: rows.length });
   expect(rows.length).toBeGreaterThan(contexts.length);

@@ -28,6 +28,9 @@ describe('a forgery in a form that is not understood', () => {
     'a cut string': (line) => JSON.stringify({ message: line.slice(0, -50) }),
     'UTF-16': (line) => Buffer.from(line, 'utf16le').toString('latin1').slice(1),
     'renamed members': (line) => line.replace('"Attributes"', '"Fields"'),
+    'the node alone': (line) => JSON.stringify(parsed(line).Attributes.audit),
+    'OTLP without its request': (line) => JSON.stringify(JSON.parse(otlp(line)).resourceLogs[0]),
+    'the end of an OTLP request': (line) => otlp(line).replace(/.*immunity/, ''),
     'too many wrappers': (line) =>
       Array.from({ length: 7 }).reduce((message) => JSON.stringify({ message }), line),
   };
@@ -68,6 +71,9 @@ test('a finding in CSV has the line on which its row starts', async () => {
     ['', lines[1].slice(0, -9)],
   ];
   expect(await verify(fileWith(csv(rows)))).toMatchObject({ found: ['unreadable 4'] });
+  expect(await verify(fileWith(csv(rows).slice(0, -40)))).toMatchObject({
+    found: ['unreadable 4'],
+  });
 });
 
 test('what is no OTLP is unreadable, even where it would convert to the signed value', async () => {

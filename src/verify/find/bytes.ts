@@ -15,7 +15,8 @@ const UTF_16BE = /^(?:feff|(?:00(?!00)..){2})/;
 
 /** A file's content, unpacked, and turned into UTF-8 if it is UTF-16. Its first bytes decide. */
 export async function contentOf(path: string): Promise<Chunks> {
-  let chunks: Chunks = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
+  let chunks: Chunks =
+    path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   const packed = { bytes: 0 };
   for (let layers = 0; ; layers++) {
     const [start, all] = await peek(chunks, 8);

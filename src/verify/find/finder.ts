@@ -71,9 +71,17 @@ export class Finder {
   }
 
   async #readCsv(chunks: Chunks, separator: string): Promise<void> {
-    await readRows(chunks, separator, this.#place, (cells) => {
-      for (const found of searchRow(cells, this.#newScope())) this.#onFound(found, this.#place);
-    });
+    try {
+      await readRows(chunks, separator, this.#place, (cells) => {
+        for (const found of searchRow(cells, this.#newScope())) this.#onFound(found, this.#place);
+      });
+    } catch (error) {
+      if (codeOf(error) !== 'CSV_QUOTE_NOT_CLOSED') throw error;
+      this.#onFound(
+        unreadable('starts a row of CSV with a quoted cell that never ends'),
+        this.#place,
+      );
+    }
   }
 
   #search({ text, line, isUtf8: isValid }: Text, scope: Scope): void {

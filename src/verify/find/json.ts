@@ -63,7 +63,8 @@ export interface Document {
 
 // `JSON.parse` would round nanoseconds. So a time goes through it as a string with a mark that no
 // input can know, and is then put back as a number, with its digits beside it.
-const TIME = /(?<!\\)("(?:Timestamp|timeUnixNano)"\s*:\s*)((?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)/g;
+const TIME =
+  /(?<!\\)("(?:Timestamp|timeUnixNano)"\s*:\s*)((?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)/g;
 const MARK = randomUUID().slice(-12);
 const MARKED_TIME = `$1"${MARK}$2"`;
 const DIGITS = { Timestamp: Symbol('digits'), timeUnixNano: Symbol('digits') };

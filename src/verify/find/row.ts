@@ -10,6 +10,9 @@ const NO_COPY = unreadable(
   'has the fields of an audit record, but not the record itself. A store that flattens records ' +
     "needs the Collector's keep-original.yaml, and an export with log.record.original",
 );
+const LOOSE_NODE = unreadable(
+  'has part of an audit record, outside a "json" line or an OTLP request',
+);
 
 /** A field, and what is in it. */
 type Searched = Field & { found: Found[] };
@@ -19,7 +22,8 @@ export function readRow(fields: Field[], search: (value: unknown) => Found[]): F
   const searched = fields.map((field) => ({ ...field, found: search(field.value) }));
   const inKeys = fields.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? search(key) : []));
   const main = largestOf(searched);
-  if (!main) return showsRecord(fields) ? [NO_COPY] : [...inKeys, ...foundIn(searched)];
+  if (!main && showsRecord(fields)) return [NO_COPY];
+  if (!main) return isLooseNode(fields) ? [LOOSE_NODE] : [...inKeys, ...foundIn(searched)];
 
   const own = main.found[0] as Found;
   const beside = searched.filter((field) => field !== main);
@@ -68,6 +72,17 @@ function showsRecord(fields: Field[]): boolean {
   return (
     fields.some((field) => (field.value ?? '') !== '' && isOfNode(field)) ||
     (fields.some(isBody) && fields.some(({ path }) => path === 'SeverityText'))
+  );
+}
+
+/** The `audit` node under another name, or as OTLP has it. */
+function isLooseNode(fields: Field[]): boolean {
+  const has = (end: string): boolean => fields.some(({ path }) => `.${path}`.endsWith(end));
+  const holds = (pairs: unknown, name: string): boolean =>
+    Array.isArray(pairs) && pairs.some((pair) => pair?.key === name);
+  return (
+    (has('.auditId') && has('.sequence.stream')) ||
+    fields.some(({ value }) => holds(value, 'auditId') && holds(value, 'sequence'))
   );
 }
 

@@ -27,9 +27,14 @@ export function namesNodeField(name: string): boolean {
  * Compares a record with the fields beside it, and notes on the record what contradicts it or adds to
  * it. `copyPath` is the field that it was found in. Returns the fields that have nothing to do with it.
  */
-export function compareShown<Each extends Field>(record: ExportedRecord, fields: Each[], copyPath: string): Each[] {
+export function compareShown<Each extends Field>(
+  record: ExportedRecord,
+  fields: Each[],
+  copyPath: string,
+): Each[] {
   const copyAt = copyPath.search(COPY_NAME);
-  if (copyAt < 0 && !fields.some(({ path }) => /audit|Attributes|Resource/.test(path))) return fields;
+  if (copyAt < 0 && !fields.some(({ path }) => /audit|Attributes|Resource/.test(path)))
+    return fields;
   const attributes = valuesByPath(record.attributes);
   const resource = valuesByPath(record.resource);
   const named = fields.map((field) => ({ field, names: namesOf(field.path) }));
@@ -146,18 +151,30 @@ function agrees(shown: unknown, value: unknown): boolean {
   if (shown === value) return true;
   if (typeof value === 'string') return typeof shown !== 'object' && String(shown) === value;
   if (typeof shown === 'string')
-    return (value === null && shown === '') || agreesParsed(parseWhole(shown, MAX_PIECES), value);
+    return (value === null && shown === '') || agreesParsed(parseShown(shown), value);
   return agreesParsed(shown, value);
+}
+
+/** VictoriaLogs writes a list with Go's escapes, of which JSON lacks these. */
+function parseShown(text: string): unknown {
+  const json = text.replace(
+    /\\(?:x([0-7][\da-f])|U(00(?:0[\da-f]|10)[\da-f]{4})|[av\\])/g,
+    (escape, byte, point) => {
+      const code = escape === '\\a' ? 7 : escape === '\\v' ? 11 : parseInt(byte ?? point, 16);
+      return Number.isNaN(code) ? escape : JSON.stringify(String.fromCodePoint(code)).slice(1, -1);
+    },
+  );
+  return parseWhole(json, MAX_PIECES);
 }
 
 function agreesParsed(shown: unknown, value: unknown): boolean {
   if (Array.isArray(shown) && Array.isArray(value))
     return shown.length === value.length && shown.every((each, at) => agrees(each, value[at]));
   if (!isObject(shown) || !isObject(value)) return shown === value;
-  const keys = Object.keys(shown);
+  // A store may leave out a member that has no name or no value.
   return (
-    keys.length === Object.keys(value).length &&
-    keys.every((key) => Object.hasOwn(value, key) && agrees(shown[key], value[key]))
+    Object.keys(value).every((key) => Object.hasOwn(shown, key) || !key || value[key] === null) &&
+    Object.keys(shown).every((key) => Object.hasOwn(value, key) && agrees(shown[key], value[key]))
   );
 }
 
