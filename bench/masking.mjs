@@ -63,7 +63,8 @@ const rows = subjects.map(([name, shape, names]) => {
     .map(({ text, millis }) => ({
       unit: text.unit,
       small: Math.min(millis, cpuMillis(shape, text, LARGE / 10, names)),
-      large: cpuMillis(shape, text, LARGE, names),
+      // The better of two runs, since a garbage collection can double one.
+      large: Math.min(...[1, 2].map(() => cpuMillis(shape, text, LARGE, names))),
     }));
   if (results.some(({ small, large }) => large > NOTICEABLE_MILLIS && large > WORST_RATIO * small))
     process.exitCode = 1;

@@ -153,10 +153,13 @@ function hidesNothing(guard: Guard): boolean {
 
 /** Whether the members of these maps are judged one by one. If not, each map is hidden whole. */
 export function mayEnter(guard: Guard | undefined, maps: readonly object[]): boolean {
-  // A key's map with no id or name may be a table of keys, whose own keys are the secrets.
-  if (guard === 'key')
-    return maps.every((map) => Object.keys(map).some((it) => KEPT_IN_KEY.test(it)));
+  if (guard === 'key') return maps.every(describesKey);
   return !guard || hidesNothing(guard) || guard === 'section' || guard === 'personalInfo';
+}
+
+/** A map with no id or name may be a table whose own keys are the secrets. An error is no key. */
+function describesKey(map: object): boolean {
+  return !('stack' in map) && Object.keys(map).some((name) => KEPT_IN_KEY.test(name));
 }
 
 /** What stands in for a guarded value, or `undefined` if the value may be written or entered. */

@@ -1,6 +1,13 @@
 // Members that are secrets because of the members beside them.
 import { programNamed } from './command-lines.js';
-import { type Heading, MASK, QUERY_NAMES, type Secrecy, type SecretNames } from './secret-names.js';
+import {
+  type Heading,
+  list,
+  MASK,
+  QUERY_NAMES,
+  type Secrecy,
+  type SecretNames,
+} from './secret-names.js';
 import { namesSecret } from './statements.js';
 
 /** Reads a member of the map. */
@@ -16,7 +23,6 @@ export interface MemberRule {
   readonly guard?: (sibling: Sibling, names: SecretNames) => Secrecy | Heading | false | undefined;
 }
 
-const list = (words: string): string[] => words.split(/\s+/);
 const heading = (word: string, members: readonly string[] = []): Heading => ({
   word,
   members: new Map(members.map((member) => [member, 'secret'])),

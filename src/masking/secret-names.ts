@@ -78,7 +78,8 @@ export const QUERY_NAMES = list('code state key sig signature ticket');
 
 const MAX_CACHED_NAMES = 4096;
 
-function list(words: string): string[] {
+/** The words of a text, for tables that read better without quotes and commas. */
+export function list(words: string): string[] {
   return words.split(/\s+/);
 }
 

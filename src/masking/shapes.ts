@@ -8,7 +8,7 @@ import {
   findSplitNames,
 } from './maps-in-text.js';
 import type { Search } from './search.js';
-import { QUERY_NAMES, type SecretNames } from './secret-names.js';
+import { list, QUERY_NAMES, type SecretNames } from './secret-names.js';
 import {
   findComparisons,
   findInsertedValues,
@@ -47,9 +47,9 @@ function matching(
 
 /** A token that is known by how it starts. `rest` is the pattern of what follows. */
 function prefixed(prefixes: string, rest: string): Pick<Shape, 'clues' | 'find'> {
-  const clues = prefixes.split(/\s+/);
+  const clues = list(prefixes);
   const starts = clues.map((prefix) => prefix.replace(/[.$]/g, '\\$&')).join('|');
-  const edge = String.raw`(?<=^|[^\w-]|\\[nrt]|%[\dA-F]{2})`;
+  const edge = String.raw`(?<=^|\W|\\[nrt]|%[\dA-F]{2})`;
   return { clues, find: matching(new RegExp(`(?=${starts})${edge}(?:${starts})${rest}`, 'g')) };
 }
 
@@ -128,7 +128,7 @@ export const SHAPES: readonly Shape[] = [
     example: 'echo «hunter2» | docker login -u kim --password-stdin',
     clues: ['-stdin', 'sudo -S', 'chpasswd', '--with-token'],
     find: matching(
-      /\b(?:echo(?: -n)?|printf) ([^|\n]{1,1024}?)(?= ?\|[^|\n]{0,256}?(?:--(?:password-)?stdin|sudo -S|chpasswd|--with-token))/g,
+      /\b(?:echo(?: -n)?|printf) ((?:(?!echo |printf )[^|\n]){1,1024}?)(?= ?\|[^|\n]{0,256}?(?:--(?:password-)?stdin|sudo -S|chpasswd|--with-token))/g,
     ),
   },
   {
@@ -233,7 +233,7 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'JWT',
     example: 'got «eyJhbGciOiJub25lIn0.e30.c2ln» from a peer',
-    ...prefixed('eyJ', String.raw`[\w-]{6,}(?:\.[\w-]*){2,4}`),
+    ...prefixed('eyJ', String.raw`(?:(?!-eyJ)[\w-]){6,}(?:\.[\w-]*){2,4}`),
   },
   {
     name: "vendor's token",
@@ -376,7 +376,7 @@ export const SHAPES: readonly Shape[] = [
     example: 'syntax error at or near "\'«hunter2»\'"',
     clues: ['near "', "near '"],
     find: matching(
-      /at or near "E?'([^\n]{1,1024}?)(?='?"(?:\s|$))|to use near '[^']{0,80}'(?! at line)([^]{1,96}?)(?=' at line)/g,
+      /at or near "E?'((?:(?!at or near).){1,1024}?)(?='?"(?:\s|$))|to use near '[^']{0,80}'(?! at line)([^]{1,96}?)(?=' at line)/g,
     ),
   },
   {
@@ -419,7 +419,7 @@ export const SHAPES: readonly Shape[] = [
     example: 'Headers.append: "«hunter2\n»" is an invalid header value.',
     clues: ['invalid header value', 'legal HTTP header value'],
     find: matching(
-      /Headers\.\w{1,8}: "([^]{1,2048}?)(?=" is an invalid header value)|^(?:TypeError: )?([^]{1,2048}?)(?= is not a legal HTTP header value)/g,
+      /Headers\.\w{1,8}: "((?:(?!Headers\.)[^]){1,2048}?)(?=" is an invalid header value)|^(?:TypeError: )?([^]{1,2048}?)(?= is not a legal HTTP header value)/g,
     ),
   },
   {

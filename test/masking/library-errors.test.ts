@@ -208,6 +208,13 @@ test.each([
   ],
   ['Valibot, not thrown', [valibotIssue], [{ path: [{ key: 'password' }] }]],
   [
+    'Mongoose',
+    errorWith('Invalid: Path `apiKey` is required.', {
+      errors: { apiKey: errorWith('Path `apiKey` is required.', { value: S }) },
+    }),
+    { message: 'Invalid: Path `apiKey` is required.' },
+  ],
+  [
     'Yup',
     errorWith('password is too short', {
       value: { password: S },

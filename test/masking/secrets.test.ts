@@ -240,6 +240,7 @@ describe('text', () => {
   test.each([
     'paid with «4111-1111-1111-1111» and «3782 822463 10005».',
     'paid with «5555 5555 5555 4444» 12/31',
+    `job-«ghp_${S}» and job-«${JWT}»`,
     'Card «4111111111111111» was declined',
     '{"pan":"«4111111111111111»","paymentCard":"«6011111111111117»"}',
     '«2223003122003222» (Mastercard)',
@@ -296,6 +297,7 @@ describe('text', () => {
   test('that is built to be slow to search is still handled', () => {
     const units = [
       'eyJ',
+      '-eyJ',
       'a://',
       '://a:',
       'password=[',
