@@ -20,6 +20,7 @@ export default defineConfig([
       hono: 'src/adapters/hono.ts',
       koa: 'src/adapters/koa.ts',
       fetch: 'src/adapters/fetch.ts',
+      postgres: 'src/postgres/index.ts',
       testing: 'src/testing.ts',
     },
     format: ['esm', 'cjs'],

@@ -50,6 +50,7 @@ export class Courier {
   readonly #ticks: Timer[];
   #linger: Timer | undefined;
   #wait: Timer | undefined;
+  #hurriedAt = -Infinity;
   #isDue = false;
   #isTryingSetAside = false;
   #isClosed = false;
@@ -87,6 +88,19 @@ export class Courier {
       this.#linger = undefined;
       this.#soon();
     });
+  }
+
+  /** For the next second, sends as if someone waited for a flush. */
+  hurry(): void {
+    this.#hurriedAt = monotonicMillis();
+    this.#soon();
+  }
+
+  /** Returns a test of whether all that is in the spool now has been settled. */
+  watchSpool(): () => boolean {
+    this.#refresh();
+    this.hurry();
+    return this.spool.mark().isSettled;
   }
 
   /** Sends a record that is not in the spool, and never puts it there. */
@@ -161,7 +175,8 @@ export class Courier {
     cancel(this.#wait);
     if (this.#isClosed) return;
     const now = monotonicMillis();
-    const next = this.#policy.next(now, this.#flushes.size > 0);
+    const isUrgent = this.#flushes.size > 0 || now - this.#hurriedAt < TICK_MILLIS;
+    const next = this.#policy.next(now, isUrgent);
     if (typeof next !== 'number') void this.#send(next, now);
     else if (next < Infinity) this.#wait = after(Math.ceil(next - now), () => this.#soon());
     // A short-lived process has no other chance to try what is set aside.

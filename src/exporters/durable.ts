@@ -21,7 +21,7 @@ import { prepareDirectory, spoolDirectory } from '../spool/directory.js';
 import { SpoolWriter } from '../spool/writer.js';
 import { AuditExporter, HOST, SYNC, WRITE } from './audit-exporter.js';
 import { Metrics } from './metrics.js';
-import { type Fate, RELAY, type Relaying } from './relay.js';
+import { DELIVERY, type Delivery, type Fate, RELAY, type Relaying } from './relay.js';
 
 export interface DurableAuditExporterOptions {
   /** Sends the batches. @default the stock OTLP/HTTP exporter, set by `OTEL_EXPORTER_OTLP_*` */
@@ -76,6 +76,7 @@ type Figure = keyof typeof INSTRUMENTS;
  * process leaves behind is sent by the next one that uses the directory.
  */
 export class DurableAuditExporter extends AuditExporter implements Relaying {
+  readonly [DELIVERY]: Delivery;
   readonly #report: Report = (error) => this[HOST].report(error);
   readonly #flushTimeoutMillis: number;
   readonly #shutdownTimeoutMillis: number;
@@ -84,6 +85,8 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
   readonly #writer: SpoolWriter;
   readonly #metrics: Metrics<Figure>;
   readonly #cleanUps: (() => void)[];
+  /** Relayed records that have no fate yet. */
+  readonly #unanswered = new Set<AuditRecord>();
   /** Waits for a processor to put its `onError` in place. */
   #warning: AuditError | undefined;
   #lastResource: AuditRecord['resource'] | undefined;
@@ -138,6 +141,14 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
     this.#metrics = new Metrics(INSTRUMENTS, { 'otel_audit.spool': directory }, () =>
       this.#figures(),
     );
+    this[DELIVERY] = {
+      flushTimeoutMillis: this.#flushTimeoutMillis,
+      shutdownTimeoutMillis: this.#shutdownTimeoutMillis,
+      isClosed: () => this.#shutdown !== undefined,
+      lastError: () => this.#courier.lastError,
+      hurry: () => this.#courier.hurry(),
+      watchSpool: () => this.#courier.watchSpool(),
+    };
     this.#cleanUps = [
       leave,
       // Deferred, so that records which other listeners log at the same moment are included.
@@ -167,7 +178,8 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
   }
 
   [RELAY](record: AuditRecord): Promise<Fate> {
-    return this.#courier.relay(record);
+    this.#unanswered.add(record);
+    return this.#courier.relay(record).finally(() => this.#unanswered.delete(record));
   }
 
   /** Resolves when every earlier record was accepted or set aside, and rejects at the deadline. */
@@ -251,7 +263,24 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
     });
   }
 
+  /** They have their numbers, and would show as missing between the records that were spooled. */
+  #spoolUnanswered(): void {
+    const keyed = [...this.#unanswered].map(
+      (record) => [JSON.stringify(record.resource.attributes), record] as const,
+    );
+    // Each change of resource starts a file.
+    const resources = new Map(keyed.map(([key, record]) => [key, record.resource]));
+    try {
+      for (const [key, record] of keyed.sort(([a], [b]) => Number(a > b) - Number(a < b)))
+        this.#writer.append({ ...record, resource: resources.get(key) ?? record.resource });
+    } catch (error) {
+      const problem = 'Relayed records could not be spooled, so their numbers will show as missing';
+      this.#report(new AuditError('UNDELIVERED', problem, 'They stay in the outbox.', error));
+    }
+  }
+
   #close(): void {
+    if (this.#written > 0) this.#spoolUnanswered();
     this.#closed = true;
     this.#leftBehind = this.#courier.spool.backlog.bytes > 0;
     for (const cleanUp of this.#cleanUps) cleanUp();

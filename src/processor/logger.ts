@@ -62,7 +62,7 @@ export interface AuditLogger<Catalogue = any> {
   withContext<Result>(inherited: Inherited, fn: () => Result): Result;
 }
 
-/** How the HTTP adapters reach what is behind a logger, whichever way each was loaded. */
+/** How the HTTP adapters and the outbox reach what is behind a logger, whichever way each was loaded. */
 export const INTERNALS: unique symbol = Symbol.for('otel-audit.logger');
 
 export interface LoggerInternals {
@@ -75,6 +75,8 @@ export interface LoggerInternals {
     event: unknown,
     method: Function,
   ): string | undefined;
+  /** The record that `log` would write, not yet numbered. `undefined` if its category is off. */
+  capture(event: unknown, method: Function): AuditRecord | undefined;
 }
 
 /** The methods are closures, so they can be passed around on their own. */
@@ -205,6 +207,7 @@ export function createLogger(
       scope,
       logFrom: (from, spanContext, event, method) =>
         append(recorder.record(recorder.inherit(entryOf(event, method), from), scope, spanContext)),
+      capture: (event, method) => recordOf(entryOf(event, method)),
     },
   };
 }

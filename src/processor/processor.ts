@@ -75,7 +75,7 @@ export class AuditLogRecordProcessor implements LogRecordProcessor {
 
   /** Delivers what it can. Records that are left, or logged later, wait for the next process. */
   shutdown(): Promise<void> {
-    this.#recorder.trail.checkpoints?.end();
+    this.#recorder.trail.end();
     return (this.#shutdown ??= this.#forAll((part) => part.shutdown()));
   }
 

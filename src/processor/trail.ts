@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Resource } from '@opentelemetry/resources';
 import { AuditError, isAuditError } from '../errors.js';
 import { type AuditExporter, HOST, SYNC, WRITE } from '../exporters/audit-exporter.js';
+import { DELIVERY, type Delivery, type Fate, isRelaying, RELAY } from '../exporters/relay.js';
 import { json } from '../formats/json.js';
 import { Chain, type IntegrityOptions } from '../integrity/chain.js';
 import { Checkpoints } from '../integrity/checkpoints.js';
@@ -12,6 +13,10 @@ import type { Reporter } from './reporter.js';
 
 const OWN_ENTITY = 'audit trail';
 const MAX_MISSED_RANGES = 100;
+const ACCEPTED: Fate = { outcome: 'accepted' };
+const UNSENT: Fate = { outcome: 'unsent' };
+
+const write = (exporter: AuditExporter, record: AuditRecord): void => exporter[WRITE](record);
 
 /** The sequence numbers that one exporter failed to store. */
 interface Missed {
@@ -30,6 +35,8 @@ interface Stamper {
 /** One stream of records: numbers each, hands it to every exporter, and accounts for failures. */
 export class Trail {
   readonly checkpoints: Checkpoints | undefined;
+  /** One for each durable exporter. */
+  readonly deliveries: readonly Delivery[];
   readonly #chain: Chain | undefined;
   readonly #exporters: readonly AuditExporter[];
   readonly #reporter: Reporter;
@@ -38,6 +45,7 @@ export class Trail {
   readonly #missed = new Map<AuditExporter, Missed>();
   #number = 0;
   #announcing = false;
+  #hasEnded = false;
 
   constructor(
     exporters: readonly AuditExporter[],
@@ -46,6 +54,7 @@ export class Trail {
     integrity: IntegrityOptions | undefined,
   ) {
     this.#exporters = exporters;
+    this.deliveries = exporters.filter(isRelaying).map((exporter) => exporter[DELIVERY]);
     this.#reporter = reporter;
     this.#stamper = stamper;
     if (integrity) {
@@ -83,6 +92,43 @@ export class Trail {
     return syncs.length === 1 ? (syncs[0] as Promise<void>) : Promise.all(syncs);
   }
 
+  /** Whether a relayed record could still be sent. */
+  get canRelay(): boolean {
+    return !this.#hasEnded && !this.deliveries.some((delivery) => delivery.isClosed());
+  }
+
+  /**
+   * For a record that the caller keeps safe. Durable exporters send it without their spool, and the
+   * others write and sync it. Resolves with its fate at each, and never rejects.
+   */
+  async relay(record: AuditRecord): Promise<Fate[]> {
+    if (!this.canRelay) return [UNSENT];
+    this.checkpoints?.beforeRecord();
+    const fates: Promise<Fate>[] = [];
+    const writers: AuditExporter[] = [];
+    const failures = this.#store(record, undefined, (exporter) => {
+      if (isRelaying(exporter)) return void fates.push(exporter[RELAY](record));
+      writers.push(exporter);
+      exporter[WRITE](record);
+      fates.push(
+        exporter[SYNC]().then(
+          () => ACCEPTED,
+          () => UNSENT, // The exporter has reported it.
+        ),
+      );
+    });
+    // A spool that was passed by has not shown that it has room again.
+    this.#settle(record, failures, writers);
+    this.checkpoints?.afterRecord();
+    return failures ? [...(await Promise.all(fates)), UNSENT] : Promise.all(fates);
+  }
+
+  /** Closes the stream. Records that are logged later are still written. */
+  end(): void {
+    this.#hasEnded = true;
+    this.checkpoints?.end();
+  }
+
   #checkpoint(reason: CheckpointReason): void {
     const record = this.#stamper.stampOwn({
       action: 'AuditCheckpoint',
@@ -95,6 +141,7 @@ export class Trail {
   #store(
     record: AuditRecord,
     checkpoint?: CheckpointReason,
+    handOver = write,
   ): Map<AuditExporter, AuditError> | undefined {
     const { sequence } = record.attributes.audit;
     sequence.stream = this.#stream;
@@ -103,7 +150,7 @@ export class Trail {
     let failures: Map<AuditExporter, AuditError> | undefined;
     for (const exporter of this.#exporters) {
       try {
-        exporter[WRITE](record);
+        handOver(exporter, record);
       } catch (error) {
         (failures ??= new Map()).set(
           exporter,
@@ -115,13 +162,17 @@ export class Trail {
     return failures;
   }
 
-  #settle(record: AuditRecord, failures: Map<AuditExporter, AuditError> | undefined): void {
+  #settle(
+    record: AuditRecord,
+    failures: Map<AuditExporter, AuditError> | undefined,
+    tried = this.#exporters,
+  ): void {
     if (failures) {
       this.#reporter.lastResort(json(record));
       for (const failure of failures.values()) this.#reporter.report(failure);
     }
     if (this.#missed.size === 0) return;
-    for (const exporter of this.#exporters) {
+    for (const exporter of tried) {
       if (!failures?.has(exporter)) this.#announceMissed(exporter);
     }
   }

@@ -25,7 +25,8 @@ export interface Header {
   destination?: string | undefined;
 }
 
-interface StoredRecord {
+/** The outbox's rows hold this too. */
+export interface StoredRecord {
   time: HrTime;
   /** Left out if it equals `time`. */
   observed?: HrTime;
@@ -51,8 +52,12 @@ export function headerLines(header: Header): string {
  * for any other.
  */
 export function recordLine(record: AuditRecord, json = new JsonWriter()): Buffer {
+  return json.encode(storedRecordOf(record), LINE_START, '\n');
+}
+
+export function storedRecordOf(record: AuditRecord): StoredRecord {
   const { hrTime, hrTimeObserved, spanContext: span, body, eventName, severityNumber } = record;
-  const stored: StoredRecord = {
+  return {
     time: hrTime,
     observed: hrTimeObserved === hrTime ? undefined : hrTimeObserved,
     severity: record.severityText,
@@ -61,7 +66,6 @@ export function recordLine(record: AuditRecord, json = new JsonWriter()): Buffer
     unstamped: 'unstamped' in record ? { body, eventName, severityNumber } : undefined,
     attributes: record.attributes,
   };
-  return json.encode(stored, LINE_START, '\n');
 }
 
 export function recordOf(stored: StoredRecord, resource: Resource): AuditRecord {
@@ -101,7 +105,7 @@ export function parseLine(line: string): ParsedLine {
   return { records: values.filter(isStoredRecord), damaged: line.trim() !== '' };
 }
 
-function isStoredRecord(value: unknown): value is StoredRecord {
+export function isStoredRecord(value: unknown): value is StoredRecord {
   return (
     isObject(value) &&
     Array.isArray(value.time) &&

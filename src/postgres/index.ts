@@ -1,0 +1,2 @@
+export { PostgresOutbox, type PostgresOutboxOptions } from './outbox.js';
+export type { PostgresClient, PostgresPool } from './table.js';
