@@ -11,7 +11,10 @@ const server = createServer(async (request, response) => {
     at += MARK.length;
     if (!isCheckpoint) ids.add(body.toString('latin1', at, at + 36));
   }
-  response.end();
+  // `?delay=100` stands for a receiver that far away.
+  const delay = Number(/delay=(\d+)/.exec(request.url)?.[1]);
+  if (delay > 0) setTimeout(() => response.end(), delay);
+  else response.end();
 });
 server.listen(0, '127.0.0.1', () =>
   process.send({ url: `http://127.0.0.1:${server.address().port}/v1/logs` }),

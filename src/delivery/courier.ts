@@ -84,6 +84,7 @@ export class Courier {
 
   /** Says that something was written. */
   wake(): void {
+    this.#policy.hasNews = true;
     this.#linger ??= after(LINGER_MILLIS, () => {
       this.#linger = undefined;
       this.#soon();

@@ -15,7 +15,7 @@ const PROBE_AFTER = 3;
 /** Its multiples spread evenly between 0 and 1, however many there are. */
 const GOLDEN_RATIO = 0.618034;
 /** Refusals of a record alone before it is set aside. */
-const STRIKES = { refused: 4, 'too large': 4, unavailable: 12, busy: 24, erratic: 24 };
+const STRIKES = { refused: 4, 'too large': 4, unavailable: 12, busy: 12, erratic: 24 };
 const ERRATIC_MILLIS = 60_000;
 /** Past this many, suspects are judged before anything new is sent. */
 const MAX_SUSPECTS = 1_000;
@@ -67,6 +67,8 @@ export class Policy<Line extends { readonly size: number }> {
   accepted = 0;
   /** A line of the last request that was accepted in full. */
   control: Line | undefined;
+  /** Whether something was written since the newest record was last tried. */
+  hasNews = false;
   readonly #store: Store<Line>;
   readonly #options: PolicyOptions;
   readonly #pace: Pace;
@@ -78,6 +80,7 @@ export class Policy<Line extends { readonly size: number }> {
   /** Records that were refused alone while others were accepted. */
   #suspects: Part<Line>[] = [];
   #inFlight = 0;
+  #probes = 0;
   #notBefore = -Infinity;
   #gatherUntil = -Infinity;
   #lastKind: Refusal['kind'] | undefined;
@@ -105,6 +108,7 @@ export class Policy<Line extends { readonly size: number }> {
   add(line: Line): void {
     this.#fresh.push(line);
     this.#gatherUntil = -Infinity;
+    this.hasNews = true;
   }
 
   /** The request to make, or else the time to ask again. An answer or a new line is a reason too. */
@@ -188,10 +192,10 @@ export class Policy<Line extends { readonly size: number }> {
     if (purpose !== 'batch') return this.#pace.refused(now, false);
 
     part ??= this.#newPart(lines);
-    const isSuspect = part.acceptedAtFirst < this.accepted;
+    const isSuspect = this.#isSuspect(part);
     const isProven = part.acceptedAtLast < this.accepted;
     const isTooMany = kind === 'too large' && lines.length > 1 && bytes > MIN_REQUEST_BYTES;
-    const isStrike = isSuspect && this.#pace.waits === 0;
+    const isStrike = isSuspect && this.#pace.waits < PROBE_AFTER;
     this.#pace.refused(now, isTooMany || (isSuspect && kind !== 'busy'));
     part.acceptedAtLast = this.accepted;
     part.refusedAt = now;
@@ -248,7 +252,7 @@ export class Policy<Line extends { readonly size: number }> {
     if (!part) return undefined;
     const lacksProof = (part.strikesLeft ?? Infinity) <= 1 && part.acceptedAtLast === this.accepted;
     return (
-      (lacksProof && this.#pace.waits === 0 && this.#controlAttempt()) ||
+      (lacksProof && this.#pace.waits < PROBE_AFTER && this.#controlAttempt()) ||
       attemptOf(this.#suspects.splice(index, 1)[0])
     );
   }
@@ -257,19 +261,31 @@ export class Policy<Line extends { readonly size: number }> {
     return this.control && { purpose: 'control', lines: [this.control] };
   }
 
-  /** Looks all over the backlog for one record that is accepted, which tells bad records from an outage. */
+  /** Looks for one record that is accepted, which tells bad records from an outage. */
   #probe(turn: number, now: number, isUrgent: boolean): Attempt<Line> | undefined {
-    const special =
-      (turn === 2 && this.#lastKind === 'refused' && this.#controlAttempt()) ||
+    // The control makes a duplicate if it is accepted, so it is rare while all points to an outage.
+    const hasDoubts =
+      this.#suspects.length > 0 || this.#parts.some((part) => this.#isSuspect(part));
+    const isControlDue = hasDoubts
+      ? turn % 2 === 0
+      : turn % 32 === (this.#lastKind === 'refused' ? 2 : 31);
+    const other =
+      (isControlDue && this.#controlAttempt()) ||
       (turn % 16 === 15 && this.#setAsideAttempt(now, isUrgent));
-    if (special) return special;
-    const position = turn % 4 === 0 ? 1 : (turn * GOLDEN_RATIO) % 1;
+    if (other) return other;
+    const isNewest = turn === 0 || (this.hasNews && turn % 4 === 1);
+    if (isNewest) this.hasNews = false;
+    const position = isNewest ? 1 : (++this.#probes * GOLDEN_RATIO) % 1;
     const held = [...this.#parts.flatMap(({ lines }) => lines), ...this.#fresh];
     const line =
-      ((turn % 2 === 0 || held.length === 0) && this.#store.sample(position)) ||
+      ((isNewest || this.#probes % 2 === 0 || held.length === 0) && this.#store.sample(position)) ||
       held[Math.min(Math.floor(position * held.length), held.length - 1)];
-    if (line) return { purpose: 'probe', lines: [line] };
-    return turn % 2 === 0 ? this.#controlAttempt() : undefined;
+    return line && { purpose: 'probe', lines: [line] };
+  }
+
+  /** Whether the receiver has accepted anything since it first refused these lines. */
+  #isSuspect(part: Part<Line>): boolean {
+    return part.acceptedAtFirst < this.accepted;
   }
 
   #forget(line: Line | undefined): void {

@@ -5,14 +5,7 @@ import { OTLPLogExporter as ProtobufExporter } from '@opentelemetry/exporter-log
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { testReceiver } from '../support/harness.js';
-import { distinct, durable, sorted, spoolFiles } from '../support/processors.js';
-
-const BAD = { context: { bad: true } };
-const refusingBad =
-  (status) =>
-  ({ records }) =>
-    records.some(({ attributes }) => attributes.bad) ? status : 200;
-const setAside = (directory) => spoolFiles(directory, '.aside.jsonl');
+import { BAD, distinct, durable, refusingBad, setAside, sorted } from '../support/processors.js';
 
 test('records outlast a closed port, a reset, 429, 401 and 500', async () => {
   const script = [
@@ -123,7 +116,7 @@ describe('a bad record', () => {
 
   test.each([
     ['small ones', 100, 1, {}],
-    ['more than are held in memory', 12, 1_600_000, { limits: { maxBytes: 2_000_000 } }],
+    ['large ones', 12, 1_600_000, { limits: { maxBytes: 2_000_000 } }],
   ])('in a long run of %s blocks no later record', async (_, count, size, options) => {
     const receiver = await testReceiver(refusingBad(400));
     const { logMany, processor, directory, errors } = durable(receiver, {}, options);
@@ -159,7 +152,7 @@ describe('a bad record', () => {
     await expect.poll(() => setAside(directory)).toHaveLength(1);
   });
 
-  test('that draws 503 blocks no other, and is retried for ever', async () => {
+  test('that draws 503 blocks no other, and a flush waits for it', async () => {
     const receiver = await testReceiver(refusingBad(503));
     const { logMany, processor, directory } = durable(receiver);
     const [[bad], others] = [logMany(1, BAD), logMany(3)];

@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { FileAuditExporter } from 'otel-audit';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { startScript, tempDirectory } from '../support/harness.js';
+import { start, startScript, tempDirectory } from '../support/harness.js';
 import { linesOf, processorWith, sorted } from '../support/processors.js';
 
 /** Lines of 37 bytes. */
@@ -258,4 +258,27 @@ test('half a line from an earlier run spoils no new one', () => {
   appendFileSync(join(directory, `a-${YEAR}.log`), 'torn');
   const ids = open(directory, YEARLY).logMany(2);
   expect(linesIn(directory)).toEqual(['torn', ...ids]);
+});
+
+test('rotating hundreds of times in one turn needs few descriptors', async () => {
+  const directory = tempDirectory();
+  const source = `
+    import { AuditLogRecordProcessor, FileAuditExporter } from 'otel-audit';
+    const format = (record) => record.attributes.audit.auditId.padEnd(1000);
+    const exporters = [new FileAuditExporter({ directory: ${JSON.stringify(directory)}, format, maxSize: '1k' })];
+    const audit = new AuditLogRecordProcessor({ exporters }).getLogger('app');
+    const ids = Array.from({ length: 400 }, () => audit.commit({ action: 'DoorOpened', entity: 'door' }));
+    console.log((await Promise.all(ids)).join('\\n'));`;
+  const limited = [
+    '-c',
+    'ulimit -n 128; exec "$@"',
+    'sh',
+    process.execPath,
+    '--input-type=module',
+    '--eval',
+    source,
+  ];
+  const { stdout, stderr } = await start('sh', limited).ended;
+  expect([stderr, namesIn(directory).length]).toEqual(['', 400]);
+  expect(sorted(linesIn(directory).map((line) => line.trim()))).toEqual(sorted(linesOf(stdout)));
 });

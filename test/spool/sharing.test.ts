@@ -1,15 +1,24 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, utimesSync } from 'node:fs';
-import { expect, test } from 'vitest';
-import { skipWithout, start, tempDirectory, testReceiver } from '../support/harness.js';
+import { existsSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import {
+  skipWithout,
+  start,
+  startScript,
+  tempDirectory,
+  testReceiver,
+} from '../support/harness.js';
 import {
   appEnv,
   appSource,
   distinct,
   durable,
+  EVENT,
   linesOf,
   sorted,
   spoolFiles,
+  spoolText,
   startApp,
 } from '../support/processors.js';
 
@@ -123,4 +132,97 @@ test('containers that are all pid 1 leave each other alone, and a dead one is ta
     expect.arrayContaining(linesOf(doomed.stdout + healthy.stdout)),
   );
   expect(receiver.ids().filter((id) => stuck.stdout.includes(id))).toEqual([]);
+});
+
+test.each([
+  ['five minutes behind ours', -5, 0],
+  ['five minutes ahead', 5, 0],
+  ['ten minutes old', -10, 3],
+])(
+  'a file of another host whose time is %s (%i) gives %i records at first sight',
+  async (_, minutes, expected) => {
+    const [receiver, directory] = [await testReceiver(), tempDirectory()];
+    await startApp(receiver, directory, 'logMany(3); process.exit()').ended;
+    const [free] = spoolFiles(directory);
+    const held = free.replace('.free.', '.0123456789ab-7-7-abcdef.');
+    renameSync(free, held);
+    const seconds = Date.now() / 1000 + 60 * minutes;
+    utimesSync(held, seconds, seconds);
+    await durable(receiver, { directory }).processor.forceFlush();
+    expect(receiver.ids()).toHaveLength(expected);
+  },
+);
+
+test("a test's fake clock neither takes a neighbour's files nor stops delivery", async () => {
+  const [down, receiver, directory] = [
+    await testReceiver(() => 503),
+    await testReceiver(),
+    tempDirectory(),
+  ];
+  const app = startApp(down, directory, 'logMany(2); process.stdin.resume()');
+  await expect.poll(() => lineCount(app)).toBe(2);
+  vi.useFakeTimers({ now: Date.now() + 86_400_000 });
+  onTestFinished(() => void vi.useRealTimers());
+  const { audit, processor } = durable(receiver, { directory });
+  const id = await audit.commit(EVENT);
+  await processor.forceFlush();
+  await processor.shutdown();
+  expect(receiver.ids()).toEqual([id]);
+});
+
+test.each(['lstatSync', 'openSync', 'renameSync', 'readdirSync'])(
+  'a takeover outlasts failures of %s, and the flush waits',
+  async (call) => {
+    const [receiver, directory] = [await testReceiver(), tempDirectory()];
+    const { stdout } = await startApp(receiver, directory, 'logMany(3); process.exit()').ended;
+    const source = `
+    import fs from 'node:fs';
+    import { syncBuiltinESMExports } from 'node:module';
+    const { AuditLogRecordProcessor } = await import('otel-audit');
+    const real = fs.${call};
+    const until = performance.now() + 500;
+    fs.${call} = (path, ...rest) => {
+      if (performance.now() < until && !path.includes('.probe')) throw Object.assign(new Error('i/o error'), { code: 'EIO' });
+      return real(path, ...rest);
+    };
+    syncBuiltinESMExports();
+    await new AuditLogRecordProcessor({ onError() {} }).forceFlush();
+    process.exit();`;
+    const ended = await startScript(source, { env: appEnv(receiver, directory) }).ended;
+    expect([ended.stderr, receiver.ids()]).toEqual(['', linesOf(stdout)]);
+  },
+);
+
+test('thousands of leftover segments need few descriptors, and log() does not look at them', async () => {
+  const [receiver, directory] = [await testReceiver(), tempDirectory()];
+  await startApp(receiver, directory, 'logMany(1); process.exit()').ended;
+  const text = spoolText(directory);
+  for (let index = 1; index < 2000; index++) {
+    const id = `v1-1700000000000-${String(index).padStart(12, '0')}`;
+    writeFileSync(join(directory, `${id}.free.jsonl`), text);
+    writeFileSync(join(directory, `${id}.cursor`), JSON.stringify({ segment: id, offset: 0 }));
+  }
+  const source = appSource(
+    `
+    import fs from 'node:fs';
+    import { syncBuiltinESMExports } from 'node:module';
+    const { readdirSync } = fs;
+    fs.readdirSync = () => console.error('log() listed the directory') ?? [];
+    syncBuiltinESMExports();
+    logMany(1);
+    fs.readdirSync = readdirSync;
+    syncBuiltinESMExports();`,
+    '{ shutdownTimeoutMillis: 60_000 }',
+  );
+  const limited = [
+    '-c',
+    'ulimit -n 128; exec "$@"',
+    'sh',
+    process.execPath,
+    '--input-type=module',
+    '--eval',
+    source,
+  ];
+  const { stderr } = await start('sh', limited, { env: appEnv(receiver, directory) }).ended;
+  expect([stderr, receiver.records.length, spoolFiles(directory, '')]).toEqual(['', 2001, []]);
 });

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-http';
+import { resourceFromAttributes } from '@opentelemetry/resources';
 import { AuditLogRecordProcessor, DurableAuditExporter } from 'otel-audit';
 import { InMemoryAuditExporter } from 'otel-audit/testing';
 import { onTestFinished } from 'vitest';
@@ -45,15 +46,21 @@ export function captured(context, options?) {
   return rest;
 }
 
-export function durable(receiver, { directory = tempDirectory(), ...spool } = {}, options?) {
+export function durable(
+  receiver,
+  { directory = tempDirectory(), service, ...spool } = {},
+  options?,
+) {
+  const resource = service && resourceFromAttributes({ 'service.name': service });
   const exporter = new DurableAuditExporter({
-    exporter: new OTLPLogExporter({ url: receiver.url }),
+    exporter:
+      spool.exporter ?? new OTLPLogExporter({ url: receiver.url, headers: receiver.headers }),
     directory,
     shutdownTimeoutMillis: 200,
     flushTimeoutMillis: 60_000,
     ...spool,
   });
-  return { ...processorWith([exporter], options), exporter, directory };
+  return { ...processorWith([exporter], { resource, ...options }), exporter, directory };
 }
 
 /** An application on the default exporter. `body` has `processor`, `audit` and `logMany`, which prints each id. */
@@ -87,6 +94,13 @@ export function spoolFiles(directory, suffix = '.jsonl') {
     .sort()
     .map((name) => join(directory, name));
 }
+
+export const BAD = { context: { bad: true } };
+export const refusingBad =
+  (status) =>
+  ({ records }) =>
+    records.some(({ attributes }) => attributes.bad) ? status : 200;
+export const setAside = (directory) => spoolFiles(directory, '.aside.jsonl');
 
 export const spoolText = (directory) =>
   spoolFiles(directory)

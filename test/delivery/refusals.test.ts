@@ -1,0 +1,170 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startCli, testReceiver } from '../support/harness.js';
+import {
+  BAD,
+  distinct,
+  durable,
+  refusingBad,
+  setAside,
+  sorted,
+  spoolText,
+} from '../support/processors.js';
+
+test('when 70% of requests draw 500 at random, every record arrives', async () => {
+  let state = 14;
+  const receiver = await testReceiver(() =>
+    (state = (state * 48_271) % 2_147_483_647) % 10 < 7 ? 500 : 200,
+  );
+  const { logMany, processor, directory } = durable(receiver);
+  const ids = logMany(2000);
+  await processor.forceFlush();
+  expect([distinct(receiver.ids()), setAside(directory)]).toEqual([sorted(ids), []]);
+});
+
+test('sound records between runs of 100 bad ones arrive, and the bad ones are set aside', async () => {
+  const receiver = await testReceiver(refusingBad(400));
+  const { logMany, processor, directory } = durable(receiver);
+  const ids = [1, 2].flatMap(() => (logMany(100, BAD), logMany(20)));
+  logMany(100, BAD);
+  await processor.forceFlush();
+  expect([distinct(receiver.ids()), setAside(directory).length]).toEqual([sorted(ids), 300]);
+});
+
+test('records that always draw 503 take only their own room', async () => {
+  const receiver = await testReceiver(refusingBad(503));
+  const { logMany, codes, directory } = durable(receiver, { maxBytes: 60_000 });
+  const ids = [];
+  // Six times the spool's size in all, with a bad record in every few segments.
+  for (let round = 0; round < 16; round++) {
+    logMany(1, BAD);
+    ids.push(...logMany(20, { context: { text: 'x'.repeat(700) } }));
+    await expect.poll(() => distinct(receiver.ids()).length).toBe(ids.length);
+  }
+  await expect.poll(() => spoolText(directory).length).toBeLessThan(30_000);
+  expect(codes()).not.toContain('SPOOL_FULL');
+});
+
+describe('a record that is set aside', () => {
+  async function spoolWithOne(spool) {
+    const receiver = await testReceiver(refusingBad(400));
+    const { logMany, processor, directory } = durable(receiver, spool);
+    const [bad] = logMany(1, BAD);
+    logMany(spool ? 30 : 3);
+    await processor.forceFlush();
+    await processor.shutdown();
+    return { receiver, directory, bad };
+  }
+
+  test('is tried once at each start, and arrives when the receiver takes it', async () => {
+    const { receiver, directory, bad } = await spoolWithOne();
+    const [files, requests] = [setAside(directory), receiver.requests.length];
+    const second = durable(receiver, { directory });
+    await second.processor.forceFlush();
+    await second.processor.shutdown();
+    expect([setAside(directory), receiver.requests.length]).toEqual([files, requests + 1]);
+    receiver.respond = () => 200;
+    await durable(receiver, { directory }).processor.forceFlush();
+    expect([receiver.ids().at(-1), readdirSync(directory)]).toEqual([bad, []]);
+  });
+
+  test('stays set aside if the process ends while it is tried', async () => {
+    const { receiver, directory } = await spoolWithOne();
+    const files = setAside(directory);
+    receiver.respond = () => undefined;
+    const { processor, errors } = durable(receiver, { directory });
+    await expect.poll(() => setAside(directory)).toEqual([]);
+    await processor.shutdown();
+    expect([setAside(directory), errors]).toEqual([files, []]);
+  });
+
+  test('is moved even in a full spool', async () => {
+    const { directory, bad } = await spoolWithOne({ maxBytes: 4000 });
+    expect(setAside(directory).map((path) => readFileSync(path, 'utf8'))).toEqual([
+      expect.stringContaining(bad),
+    ]);
+  });
+});
+
+describe('the size of a request', () => {
+  test.each([100_000, 20_000])('is learnt from a handful of 413s above %i bytes', async (limit) => {
+    const receiver = await testReceiver(({ bytes }) => (bytes > limit ? 413 : 200));
+    const { logMany, processor } = durable(receiver);
+    const ids = logMany(3000);
+    await processor.forceFlush();
+    expect(sorted(receiver.ids())).toEqual(sorted(ids));
+    expect(receiver.requests.filter(({ status }) => status === 413).length).toBeLessThan(7);
+  });
+
+  test.each([
+    ['two huge records', { context: { bad: true, text: 'x '.repeat(4_500_000) } }],
+    ['two small records', BAD],
+  ])('stays full after %s draw 413', async (_, event) => {
+    const receiver = await testReceiver(refusingBad(413));
+    const { logMany, processor } = durable(receiver, {}, { limits: { maxBytes: 2 ** 24 } });
+    logMany(2, event);
+    logMany(100);
+    await processor.forceFlush();
+    const before = receiver.requests.length;
+    logMany(1000);
+    await processor.forceFlush();
+    expect(receiver.requests.length - before).toBeLessThan(5);
+  });
+});
+
+test('flushing 50 times a second does not shorten the back-off', async () => {
+  const receiver = await testReceiver(() => 503);
+  const { logMany, processor } = durable(receiver, { flushTimeoutMillis: 10 });
+  const timer = setInterval(() => (logMany(1), processor.forceFlush().catch(() => {})), 20);
+  onTestFinished(() => clearInterval(timer));
+  await expect.poll(() => receiver.requests.length).toBeGreaterThan(10);
+  // A busy machine only lengthens the waits, which add up to 1.6 s at the least.
+  expect(receiver.requests[10].time - receiver.requests[0].time).toBeGreaterThan(1500);
+});
+
+test('a backlog goes out in several requests at once, and one at a time through an unknown exporter', async () => {
+  let [open, most] = [0, 0];
+  const slowly = async () => {
+    most = Math.max(most, ++open);
+    await sleep(150);
+    open--;
+    return 200;
+  };
+  const receiver = await testReceiver(slowly);
+  const exporter = {
+    export: (_, done) => void slowly().then(() => done({ code: 0 })),
+    async shutdown() {},
+  };
+  const mostAtOnce = async (spool) => {
+    const { logMany, processor } = durable(receiver, spool);
+    most = 0;
+    logMany(60, { context: { text: 'x '.repeat(40_000) } });
+    await processor.forceFlush();
+    return most;
+  };
+  expect(await mostAtOnce({})).toBeGreaterThan(1);
+  expect([distinct(receiver.ids()).length, await mostAtOnce({ exporter })]).toEqual([60, 1]);
+});
+
+test('status shows whose records wait, for where and why, and the spool holds no credential', async () => {
+  const secrets = ['hunter2-pass', 'PathTok3nPathTok3n', 'query-secret', 'header-secret'];
+  const receiver = await testReceiver(({ request, response }) => {
+    const message = `no tenant for ${request.url} and ${request.headers['x-scope']}`;
+    response.writeHead(403).end(JSON.stringify({ message }));
+  });
+  const url = `http://ann:${secrets[0]}@127.0.0.1:${receiver.port}/in/${secrets[1]}/v1/logs?k=${secrets[2]}`;
+  const { logMany, errors, directory } = durable(
+    { url, headers: { 'x-scope': secrets[3] } },
+    { service: 'billing' },
+  );
+  logMany(2);
+  await expect.poll(() => errors.length).toBeGreaterThan(0);
+  const { stdout } = await startCli(['status', directory]).ended;
+  expect(stdout).toMatch(
+    /Service +billing: 2 records for http:\/\/127.0.0.1:\d+\/in\/~\w+\/v1\/logs\nRefused .*403.*no tenant for/,
+  );
+  const stored = readdirSync(directory).map((name) => readFileSync(join(directory, name), 'utf8'));
+  expect(secrets.filter((secret) => `${stored}${errors[0].message}`.includes(secret))).toEqual([]);
+});
