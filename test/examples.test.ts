@@ -11,7 +11,8 @@ async function run(name, args = [], env?) {
   expect(code, stderr).toBe(0);
   return stdout;
 }
-const jsonLines = async (name) => linesOf(await run(name)).map((line) => JSON.parse(line));
+const jsonLines = async (name, args?) =>
+  linesOf(await run(name, args)).map((line) => JSON.parse(line));
 
 test('the token service records a grant and a denial', async () => {
   const expiryRemaining = expect.any(Number);
@@ -50,6 +51,49 @@ test("a login's three requests are correlated", async () => {
     auditID: callback.auditID,
     personalInfo: { username: 'redacted' },
   });
+});
+
+test.each(['express', 'fastify'])('Nest on %s records a guard and an error', async (platform) => {
+  const lines = await jsonLines('nest.mjs', [platform]);
+  const request = { path: '/reset/[REDACTED]', route: '/reset/:token' };
+  expect(lines.map(({ Attributes }) => Attributes)).toMatchObject([
+    { request, audit: { action: 'PasswordReset', outcome: 'success', actor: { actorUID: 'kim' } } },
+    {
+      request,
+      response: { status: 403 },
+      audit: {
+        actor: { actorUID: 'lee' },
+        denied: true,
+        reason: 'not in the support team',
+        errors: [{ name: 'ForbiddenException' }],
+      },
+    },
+    {
+      request,
+      response: { status: 404 },
+      audit: {
+        outcome: 'failure',
+        reason: 'no such token',
+        errors: [{ name: 'NotFoundException' }],
+      },
+    },
+  ]);
+  expect(JSON.stringify(lines)).not.toContain('zq81');
+});
+
+test('GraphQL records each mutation, and a refusal inside a 200', async () => {
+  const lines = await jsonLines('graphql.mjs');
+  const { correlation } = lines[2].Attributes.audit;
+  const asKim = { actor: { actorUID: 'kim' }, correlation };
+  const refused = { outcome: 'failure', denied: true, reason: 'only an owner may delete' };
+  expect(lines.map(({ Attributes }) => Attributes)).toMatchObject([
+    {
+      audit: { ...asKim, action: 'changePassword', outcome: 'success' },
+      arguments: { password: '[REDACTED]' },
+    },
+    { audit: { ...asKim, ...refused, action: 'deleteProject' }, arguments: { id: 'p-7' } },
+    { audit: { ...asKim, ...refused, action: 'HttpRequest' }, response: { status: 200 } },
+  ]);
 });
 
 test('a task shows its steps and its failure, and no secret', async () => {

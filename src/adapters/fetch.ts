@@ -44,7 +44,9 @@ export function auditHandler<Req extends Request, Rest extends unknown[], Result
       findRoute: isObject(params)
         ? (description) => {
             description.noteParams(params);
-            description.setRoute(description.patternOf(description.path), { ...params });
+            // A catch-all parameter takes several segments.
+            const route = description.patternOf(description.path).replace(/(\/:[^/]+)\1+\b/g, '$1');
+            description.setRoute(route, { ...params });
             return true;
           }
         : undefined,

@@ -15,7 +15,6 @@ import {
 import { HTTP_ACTION, HTTP_ENTITY } from '../record/request-sections.js';
 import type { Entry } from '../record/stamp.js';
 import type { Actor, AuditEvent } from '../record/types.js';
-import { activeSpanContext } from '../sdk/globals.js';
 import type { Bodies } from './bodies.js';
 import type { ClientAddress } from './client-address.js';
 import { Description } from './describe.js';
@@ -48,7 +47,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   readonly #transport: Transport;
   readonly #context: RequestContext;
   readonly #client: Actor;
-  readonly #spanContext: SpanContext | undefined = activeSpanContext();
+  readonly #spanContext: SpanContext | undefined;
   readonly #startedAt = performance.now();
   readonly #leaveFlight: () => void;
   /** What handlers have added. */
@@ -67,6 +66,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     this.site = site;
     this.framework = framework;
     this.#transport = transport;
+    this.#spanContext = recorder.activeSpanContext();
     this.#arrivalIsDue = options.logArrival ?? false;
     this.#context = new RequestContext(recorder.inheritance, this);
     this.description = new Description(transport, site.urls, recorder.policy, !!options.logBodies);

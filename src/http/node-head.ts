@@ -51,7 +51,8 @@ function withAuditId(given: GivenHeaders, id: string): GivenHeaders {
 
 /** `name` is in lower case. */
 export function headerIn(given: GivenHeaders, name: string): unknown {
-  const isName = (key: unknown): boolean => String(key).toLowerCase() === name;
+  const isName = (key: unknown): boolean =>
+    typeof key === 'string' && key.length === name.length && key.toLowerCase() === name;
   if (!Array.isArray(given)) {
     const key = Object.keys(given).find(isName);
     return key && given[key];

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse, ServerHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
@@ -11,6 +12,8 @@ import type { Arrival, Transport, Watcher } from './transport.js';
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 /** An upgrade has no response. It is answered on its socket. */
 export type NodeAnswer = ServerResponse | Http2ServerResponse | Duplex;
+
+const { listenerCount } = EventEmitter.prototype;
 
 // Here and around it, requests and responses are read with `Reflect.get`. Express gives each a hidden
 // class of its own, so a plain read would miss V8's caches every time, which is far slower.
@@ -66,42 +69,20 @@ export class NodeTransport implements Transport {
   }
 
   watch(watcher: Watcher): void {
-    const [request, response, socket] = [this.#request, this.#response, this.#socket];
-    const close = (): void => watcher.end(this.#socketStatus ? 'finished' : 'aborted');
+    const request = this.#request;
+    const response = this.#response;
     if (response && !Reflect.get(response, 'headersSent'))
       setAuditId(response, watcher.id, (headers) => (this.#givenHeaders = headers));
     if (response && watcher.bodies.response) tapResponse(response, watcher.bodies.response);
     this.#bindEvents(watcher);
-    if (socket.destroyed) void nextTurn().then(close);
 
-    if (this.arrival.httpVersion === '2.0' && 'stream' in request) {
-      const stream = request.stream as ServerHttp2Stream;
-      // Before the response's own listener, after which the framework may still answer in vain.
-      stream.prependListener('close', () =>
-        watcher.end(this.#wasCompleted(stream) ? 'finished' : 'aborted'),
-      );
-      return;
-    }
-    if (!response || (Reflect.get(request, 'upgrade') ?? this.arrival.headers.upgrade)) {
-      onStatusLine(socket, (status) => {
-        if (response?.headersSent && status !== 101) return;
-        this.#socketStatus = status;
-        socket.off('close', close);
-        // By then the application has heard of the connection, and may have added to the record.
-        void nextTurn().then(close);
-      });
-      socket.on('close', close);
-    }
-    if (!response) return;
-    // A pipelined response that still waits for the socket hears nothing when that closes.
-    const isQueued = !Reflect.get(response, 'socket');
-    if (isQueued) socket.setMaxListeners(0).on('close', close);
-    response.on('finish', () => {
-      if (isQueued) socket.off('close', close);
-      // Node also says "finish" for a response that it gave up on when the socket closed.
-      watcher.end(socket.destroyed ? 'aborted' : 'finished');
-    });
-    response.on('close', close);
+    const close = (): void => watcher.end(this.#socketStatus ? 'finished' : 'aborted');
+    if (this.#socket.destroyed) void nextTurn().then(close);
+    if (this.arrival.httpVersion === '2.0' && 'stream' in request)
+      return this.#watchStream(request.stream as ServerHttp2Stream, watcher);
+    if (!response || (Reflect.get(request, 'upgrade') ?? this.arrival.headers.upgrade))
+      this.#watchUpgrade(close);
+    if (response) this.#watchResponse(response, watcher, close);
   }
 
   /** Answers 403, or breaks off an answer that has begun. */
@@ -121,11 +102,46 @@ export class NodeTransport implements Transport {
     this.#socket.end(`${head}\r\n\r\n${FORBIDDEN_TEXT}`, () => this.#socket.destroy());
   }
 
-  /** Over HTTP/2 every response says "finish". Trailers, if only empty ones, follow a whole body. */
-  #wasCompleted(stream: ServerHttp2Stream): boolean {
-    const { status } = this;
-    if (status === undefined) return false;
-    return !!stream.sentTrailers || this.method === 'HEAD' || [204, 205, 304].includes(status);
+  #watchResponse(response: ServerResponse, watcher: Watcher, close: () => void): void {
+    const socket = this.#socket;
+    // A pipelined response that still waits for the socket hears nothing when that closes.
+    const isQueued = !Reflect.get(response, 'socket');
+    if (isQueued) socket.setMaxListeners(0).on('close', close);
+    response.on('finish', () => {
+      if (isQueued) socket.off('close', close);
+      // Node also says "finish" for a response that it gave up on when the socket closed.
+      if (socket.destroyed) close();
+      else watcher.end('finished');
+    });
+    response.on('close', close);
+  }
+
+  /** An upgrade ends with its handshake, and not with the connection. */
+  #watchUpgrade(close: () => void): void {
+    const socket = this.#socket.on('close', close);
+    const response = this.#response;
+    // Whoever refuses it with a response destroys the socket as soon as that is sent.
+    response?.prependListener('finish', () => {
+      if (!socket.destroyed) this.#socketStatus = response.statusCode;
+    });
+    onStatusLine(socket, (status) => {
+      if (response?.headersSent && status !== 101) return;
+      this.#socketStatus = status;
+      socket.off('close', close);
+      // By then the application has heard of the connection, and may have added to the record.
+      void nextTurn().then(close);
+    });
+  }
+
+  /** Over HTTP/2 every response says "finish", so the stream is asked how it ended. */
+  #watchStream(stream: ServerHttp2Stream, watcher: Watcher): void {
+    // Before the response's own listener, after which the framework may still answer in vain.
+    stream.prependListener('close', () => {
+      // Trailers, if only empty ones, follow a whole body. A client may reset the stream after it.
+      const isWhole =
+        stream.sentTrailers ?? (stream.writableFinished && !stream.aborted && !stream.rstCode);
+      watcher.end(isWhole && stream.headersSent ? 'finished' : 'aborted');
+    });
   }
 
   /** Body parsers continue from the request's events, which come from the socket's context. */
@@ -138,6 +154,8 @@ export class NodeTransport implements Transport {
       if (args[0] === 'data') tap?.add(args[1]);
       // Before a body parser hears of it and sets a status that nobody will get.
       else if (args[0] === 'aborted' && this.#socket.destroyed) watcher.end('aborted');
+      // Most events have no listener, and a context is dear.
+      if (listenerCount.call(request, args[0] as string) === 0) return emit.apply(request, args);
       return watcher.enter(() => emit.apply(request, args));
     };
   }

@@ -24,6 +24,7 @@ export interface Watcher {
   /** To be fed with what passes. */
   readonly bodies: Bodies;
   enter<Result>(fn: () => Result): Result;
+  noteError(error: unknown): void;
   end(how: Ending): void;
 }
 

@@ -59,8 +59,8 @@ function decode(text: string): string {
 /** Routers refuse such a segment or each repair it in their own way, so its secrecy is not known. */
 export function isUndecodable(segment: string): boolean {
   try {
-    if (segment.includes('%')) decodeURIComponent(segment);
-    return false;
+    // The result is used, or a bundler would drop the call.
+    return segment.includes('%') && !decodeURIComponent(segment);
   } catch {
     return true;
   }

@@ -16,6 +16,8 @@ interface Server {
   incoming?: IncomingMessage;
 }
 
+const NO_RESPONSE = { name: 'TypeError', message: 'The handler gave no response' };
+
 /** A request of the Fetch API, followed until its handler has settled. */
 export class WebTransport implements Transport {
   readonly arrival: Arrival;
@@ -53,7 +55,9 @@ export class WebTransport implements Transport {
   answer(response: Response | undefined): Response | undefined | Promise<Response> {
     // Bun's handlers return nothing after an upgrade, and Deno must get its own 101 back.
     if (!response?.status || response.status === 101) {
-      this.end(response?.status || (this.arrival.headers.upgrade ? 101 : undefined));
+      const isUpgrade = response ? response.status === 101 : !!this.arrival.headers.upgrade;
+      if (!isUpgrade) this.#watcher.noteError(NO_RESPONSE);
+      this.end(isUpgrade ? 101 : undefined);
       return response;
     }
     const sent = withAuditId(response, this.#watcher.id);

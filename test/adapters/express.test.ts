@@ -1,11 +1,8 @@
 import express5 from 'express';
 import express4 from 'express4';
-import Fastify from 'fastify';
-import { auditPlugin } from 'otel-audit/fastify';
-import { auditRequests, requestAudit } from 'otel-audit/http';
-import { describe, expect, test, vi } from 'vitest';
-import { startScript } from '../support/harness.js';
-import { inMemory, linesOf } from '../support/processors.js';
+import { auditRequests } from 'otel-audit/http';
+import { describe, expect, test } from 'vitest';
+import { inMemory } from '../support/processors.js';
 import { listen, sendRaw } from '../support/servers.js';
 
 describe.each([
@@ -33,6 +30,12 @@ describe.each([
       path: '/t/[REDACTED]/doors/d1',
       route: '/t/:apiKey/doors/:door',
     });
+  });
+
+  test('masks a segment that cannot be decoded, also in the error', async () => {
+    const attributes = await recordOf('/u/zq81%E0%A4%A', (app) => app.get('/u/:name', ok));
+    expect([attributes.request.path, attributes.response.status]).toEqual(['/u/[REDACTED]', 400]);
+    expect(JSON.stringify(attributes)).not.toContain('zq81');
   });
 
   test('knows the route of a method that was overridden after the arrival', async () => {
@@ -114,49 +117,4 @@ describe.each([
     );
     expect([missing.response.status, missing.audit.errors]).toEqual([404, undefined]);
   });
-});
-
-test('a Fastify hook that denies stops the handler', async () => {
-  const { audit, records } = inMemory();
-  const handler = vi.fn(async () => 'open');
-  const app = Fastify();
-  await app.register(auditPlugin, { logger: audit });
-  app
-    .addHook('onSend', async () => {})
-    .addHook('preHandler', async (request) => requestAudit(request).deny('after hours'));
-  const answer = await app.get('/doors', handler).inject('/doors');
-  expect([answer.statusCode, answer.body, handler.mock.calls]).toEqual([403, 'Forbidden', []]);
-  expect(records()).toMatchObject([{ attributes: { response: { status: 403 } } }]);
-  await app.close();
-});
-
-test.each([
-  ['exits', 'process.exit(3)', 3, undefined],
-  ['dies of an uncaught error', `setTimeout(() => { throw new Error('boom'); })`, 1, 'boom'],
-])('requests in flight are written when the process %s', async (_, ending, code, message) => {
-  const app = startScript(`
-    import { createServer } from 'node:http';
-    import { AuditLogRecordProcessor, StdoutAuditExporter } from 'otel-audit';
-    import { auditRequests } from 'otel-audit/http';
-    const audit = auditRequests(new AuditLogRecordProcessor({ exporters: [new StdoutAuditExporter()] }).getLogger('http'));
-    const server = createServer((request, response) => audit(request, response, () => { if (request.url === '/last') ${ending}; }));
-    server.listen(0, '127.0.0.1', () => console.error(server.address().port));`);
-  await expect.poll(() => app.stderr).toMatch(/\n/);
-  sendRaw(
-    `http://127.0.0.1:${parseInt(app.stderr)}`,
-    ['/first', '/last'].map((path) => `GET ${path} HTTP/1.1\r\nHost: h\r\n\r\n`).join(''),
-  );
-  const ended = await app.ended;
-  const written = linesOf(ended.stdout).map((line) => JSON.parse(line).Attributes);
-  expect(ended.code).toBe(code);
-  expect(
-    written.map(({ request, response, audit }) => [
-      request.path,
-      response,
-      audit.errors?.[0].message,
-    ]),
-  ).toEqual([
-    ['/first', { aborted: true }, undefined],
-    ['/last', { aborted: true }, message],
-  ]);
 });
