@@ -1,5 +1,4 @@
 export const NEWLINE = 10;
-export const RETURN = 13;
 export const QUOTE = 34;
 export const PLUS = 43;
 export const COMMA = 44;

@@ -7,19 +7,6 @@ export function parseJson(text: string): unknown {
   }
 }
 
-/** `JSON.parse` keeps the last of two equal keys without a word, and other readers keep the first. */
-export function hasRepeatedKeys(text: string, value: unknown): boolean {
-  const countKeys = (member: unknown): number => {
-    if (typeof member !== 'object' || member === null) return 0;
-    const members = Object.values(member);
-    return members.reduce<number>(
-      (sum, each) => sum + countKeys(each),
-      Array.isArray(member) ? 0 : members.length,
-    );
-  };
-  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|[^":]+/g, '').length !== countKeys(value);
-}
-
 /** The start of a text up to where its first brace is closed, or nothing if it never is. */
 export function firstObjectIn(text: string): string {
   let depth = 0;
