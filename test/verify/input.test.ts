@@ -27,6 +27,7 @@ test.each([
   ['CR alone', (lines) => lines.join('\r')],
   ['UTF-16LE', (lines) => utf16(`\ufeff${lines.join('\r\n')}`)],
   ['UTF-16BE with no mark', (lines) => utf16(lines.join('\n')).swap16()],
+  ['a time with a point', each((line) => line.replace(/\d+/, '$&.0'))],
   ['gzip', (lines) => gzipSync(lines.join('\n'))],
   [
     'other log lines',

@@ -108,7 +108,7 @@ function restoreAndCountKeys(value: unknown): number {
 export function timeOf(map: Members, key: keyof typeof DIGITS): string | undefined {
   const time = map[key];
   if (typeof time === 'string') return time;
-  const digits = (map as WithDigits)[DIGITS[key]];
+  const digits = (map as WithDigits)[DIGITS[key]]?.replace(/\.0+$/, '');
   // jq writes a large number with an exponent.
   return digits?.includes('e') && digits === Number(time).toExponential() ? String(time) : digits;
 }
