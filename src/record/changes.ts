@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isObject } from '../options.js';
 import { Capture } from './capture.js';
 import { CUT } from './fit-text.js';
+import { isOption } from '../masking/command-lines.js';
 import { mayEnter, memberGuard } from '../masking/guards.js';
 import type { Guard, Policy } from './policy.js';
 import { simplifyEntity } from './private-state.js';
@@ -81,25 +82,28 @@ export function changeList(
 function* differences(at: Difference, policy: Policy): Generator<Difference> {
   const sides = [at.old, at.new].filter((side) => side !== undefined);
   const maps = sides.filter(isObject) as Fields[];
-  const names = new Set(maps.flatMap((map) => Object.keys(map)));
-  if (!mayEnter(at.guard, maps) || maps.length < sides.length || names.size === 0) {
-    if (!isSame(at.old, at.new)) yield narrowed(at);
-    return;
-  }
+  const isEntered = maps.length === sides.length && mayEnter(at.guard, maps);
+  const names = isEntered ? namesIn(maps) : [];
+  if (names.length === 0 && !isSame(at.old, at.new)) yield narrowed(at);
   for (const name of names) {
+    const [old, current] = [member(at.old, name), member(at.new, name)];
+    if (old === current) continue;
     const key = policy.key(name);
     const guard = maps.map((map) => memberGuard(policy, map, at.guard, key)).find(Boolean);
     const path = at.path === '' ? name : `${at.path}.${name}`;
-    yield* differences(
-      { path, guard, old: member(at.old, name), new: member(at.new, name) },
-      policy,
-    );
+    yield* differences({ path, guard, old, new: current }, policy);
   }
+}
+
+function namesIn([first = {}, second = {}]: Fields[]): string[] {
+  const added = Object.keys(second).filter((name) => !Object.hasOwn(first, name));
+  return Object.keys(first).concat(added);
 }
 
 /** Two values that were cut, perhaps at different points, are compared as far as both go. */
 function isSame(old: Value | undefined, current: Value | undefined): boolean {
   if (isDeepStrictEqual(old, current)) return true;
+  if (![old, current].every(mayBeCut)) return false;
   const [a, b] = [old, current].map((side) => {
     const text = JSON.stringify(side) ?? '';
     return text.includes(CUT) ? text.slice(0, text.indexOf(CUT) - 2) : undefined;
@@ -112,11 +116,17 @@ function isSame(old: Value | undefined, current: Value | undefined): boolean {
   );
 }
 
+function mayBeCut(value: Value | undefined): boolean {
+  return typeof value === 'object' || (typeof value === 'string' && value.endsWith(CUT));
+}
+
 /** Of two long lists, only the stretch that differs, since the whole might be cut before it. */
 function narrowed(at: Difference): Difference {
   const { old, new: current } = at;
   if (!Array.isArray(old) || !Array.isArray(current) || JSON.stringify(old).length < LONG)
     return at;
+  // A command's argument is masked because of the words before it, so they stay together.
+  if (old.some(isOption) || current.some(isOption)) return at;
   const shorter = Math.min(old.length, current.length);
   let [head, tail] = [0, 0];
   while (head < shorter && isDeepStrictEqual(old[head], current[head])) head++;

@@ -85,6 +85,14 @@ test('a change far down a long list is shown, and a value that was only cut is n
   ]);
 });
 
+test("a changed secret in a long command's arguments stays masked", () => {
+  const files = Array.from({ length: 400 }, (_, i) => `file-${i}`);
+  const command = (secret) => ({ args: ['backup', '--password', secret, ...files] });
+  const changes = changesOf({ before: command('hunter-one'), after: command('hunter-two') });
+  expect(changes).toMatchObject([{ path: 'args', new: expect.stringContaining('[REDACTED]') }]);
+  expect(JSON.stringify(changes)).not.toContain('hunter');
+});
+
 describe('private fields', () => {
   class Plan {
     #tier;
