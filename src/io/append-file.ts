@@ -42,10 +42,11 @@ export class AppendFile {
 
   /** Returns the bytes written. If it throws, the file may end with a part of `data`. */
   append(data: string | Buffer): number {
-    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
-    const { length } = bytes;
-    for (let written = 0; written < length;)
-      written += writeSync(this.fd, bytes, written, length - written);
+    const length = Buffer.byteLength(data);
+    // Text is written as it is, which spares a copy unless the write falls short.
+    let written = typeof data === 'string' ? writeSync(this.fd, data) : 0;
+    while (written < length)
+      written += writeSync(this.fd, typeof data === 'string' ? Buffer.from(data) : data, written);
     this.#dirty = true;
     this.#timer ??= after(BACKGROUND_SYNC_MILLIS, () => {
       this.#timer = undefined;

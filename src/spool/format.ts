@@ -1,7 +1,6 @@
 import type { Attributes, HrTime, SpanContext } from '@opentelemetry/api';
 import { type Resource, resourceFromAttributes } from '@opentelemetry/resources';
 import { firstObjectIn, parseJson } from '../io/json-text.js';
-import { JsonWriter } from '../io/json-writer.js';
 import { isObject } from '../options.js';
 import { bodyOf } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
@@ -47,12 +46,9 @@ export function headerLines(header: Header): string {
   return `${LINE_START}${JSON.stringify(header)}\n`.repeat(2);
 }
 
-/**
- * Valid only until `json` is used again. otlp/json-body.ts reads the members in this order, and is slow
- * for any other.
- */
-export function recordLine(record: AuditRecord, json = new JsonWriter()): Buffer {
-  return json.encode(storedRecordOf(record), LINE_START, '\n');
+/** otlp/json-body.ts reads the members in this order, and is slow for any other. */
+export function recordLine(record: AuditRecord): string {
+  return `${LINE_START}${JSON.stringify(storedRecordOf(record))}\n`;
 }
 
 export function storedRecordOf(record: AuditRecord): StoredRecord {

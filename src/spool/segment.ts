@@ -102,7 +102,7 @@ export class Segment {
     return this.#readOffset < this.file.size;
   }
 
-  append(line: Buffer): void {
+  append(line: string): void {
     if (this.backlogBytes === 0) this.oldestMillis = wallMillis();
     this.file.append(line);
   }

@@ -163,7 +163,7 @@ export class Spool {
     if (from.isIsolated && this.segments.has(from) && from.file.touch()) return true;
     return this.#attempt('could not move a refused record', () => {
       const header = headerLines(from.header);
-      const content = [header, ...line.records().map((record) => recordLine(record))];
+      const content = [header, ...line.records().map(recordLine)];
       const file = SegmentFile.create(this, content, this.#options.report);
       file.writer?.syncNow();
       file.close();

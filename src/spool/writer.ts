@@ -1,7 +1,6 @@
 import type { Resource } from '@opentelemetry/resources';
 import type { Report } from '../errors.js';
 import { checkWritable, isDiskFull } from '../io/directory.js';
-import { JsonWriter } from '../io/json-writer.js';
 import { wallMillis } from '../io/wall-clock.js';
 import type { AuditRecord } from '../record/types.js';
 import { Capacity } from './capacity.js';
@@ -23,7 +22,6 @@ export class SpoolWriter {
   readonly #report: Report;
   readonly #capacity: Capacity;
   readonly #segmentBytes: number;
-  readonly #json = new JsonWriter();
   /** The newest segment. It takes records until it is final. */
   #latest: Segment | undefined;
   #resource: Resource | undefined;
@@ -43,11 +41,11 @@ export class SpoolWriter {
 
   /** When this returns, the record is in a file that some process will send. Otherwise it throws. */
   append(record: AuditRecord): void {
-    const line = recordLine(record, this.#json);
+    const line = recordLine(record);
     let segment: Segment;
     try {
       segment = this.#closed
-        ? this.#appendAfterClose(Buffer.from(line), record.resource)
+        ? this.#appendAfterClose(line, record.resource)
         : this.#append(line, record.resource);
     } catch (error) {
       // Finished, so that it can be deleted to make room once it is delivered.
@@ -102,11 +100,10 @@ export class SpoolWriter {
     this.#finishLatest();
   }
 
-  #append(line: Buffer, resource: Resource): Segment {
-    const bytes = line.length;
+  #append(line: string, resource: Resource): Segment {
+    const bytes = Buffer.byteLength(line);
     let segment = this.#latest;
     if (!segment || !this.#takes(segment, bytes, resource)) {
-      line = Buffer.from(line); // `onError` may log before it is written, which would overwrite it.
       segment = this.#startSegment(bytes, resource);
       this.#spool.segments.add(segment);
     }
@@ -121,8 +118,8 @@ export class SpoolWriter {
   }
 
   /** The file is ours only for the moment of the write, so the next process can have it at once. */
-  #appendAfterClose(line: Buffer, resource: Resource): Segment {
-    const bytes = line.length;
+  #appendAfterClose(line: string, resource: Resource): Segment {
+    const bytes = Buffer.byteLength(line);
     let segment = this.#latest;
     if (
       !segment ||
