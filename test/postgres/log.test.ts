@@ -1,9 +1,11 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { context, createContextKey, ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import { resourceFromAttributes } from '@opentelemetry/resources';
 import { json } from 'otel-audit/formats';
 import { PostgresOutbox } from 'otel-audit/postgres';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { projectRoot, start, tempDirectory, testReceiver } from '../support/harness.js';
 import { eventsAt, transaction, usePostgres } from '../support/outbox.js';
 import { appEnv, EVENT, inMemory, linesOf } from '../support/processors.js';
@@ -155,4 +157,38 @@ test('the example records the withdrawal that committed, and not the other', asy
   expect(eventsAt(receiver).map(({ attributes }) => attributes)).toMatchObject([
     { amount: 30, audit: { action: 'MoneyWithdrawn', actor: { actorUID: 'kim' } } },
   ]);
+});
+
+test('a writer needs only INSERT, and a relay only SELECT, UPDATE and DELETE', async () => {
+  const { pool, table, quoted } = await database.outbox(inMemory());
+  await pool.query(`CREATE USER writer; GRANT INSERT ON ${quoted} TO writer;
+    CREATE USER relay; GRANT SELECT, UPDATE, DELETE ON ${quoted} TO relay`);
+  const as = (user) => database.outbox(inMemory(), { table, pool: database.pool({ user }) });
+  const [id] = await (await as('writer')).commit(1);
+  const { outbox, nodes } = await as('relay');
+  await outbox.forceFlush();
+  expect(nodes()).toMatchObject([{ auditId: id }]);
+});
+
+test("a row keeps its trace, and the relay's statements are not traced", async () => {
+  const storage = new AsyncLocalStorage();
+  const active = () => storage.getStore() ?? ROOT_CONTEXT;
+  context.setGlobalContextManager({
+    active,
+    with: (...call) => storage.run(...call),
+    disable() {},
+  });
+  onTestFinished(() => context.disable());
+  const suppress = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+  const [real, traced] = [database.pool(), []];
+  const query = (text, values) => {
+    if (!active().getValue(suppress)) traced.push(text.split(' ')[0]);
+    return real.query(text, values);
+  };
+  const { outbox, pool, records } = await database.outbox(inMemory(), { pool: { query } });
+  const span = { traceId: 'a1'.repeat(16), spanId: 'b2'.repeat(8), traceFlags: 1 };
+  await context.with(trace.setSpanContext(ROOT_CONTEXT, span), () => outbox.log(pool, EVENT));
+  await outbox.forceFlush();
+  expect(records()[0].spanContext).toEqual(span);
+  expect(traced).toEqual(['CREATE', 'INSERT']);
 });
