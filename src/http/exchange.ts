@@ -321,6 +321,6 @@ export function required<Denial>(
   if (exchange) return exchange as RequestAudit<Denial>;
   throw invalidOption(
     'This request is not audited',
-    `${remedy} For a mock request, see "Testing a handler" in docs/http.md.`,
+    `${remedy} For a mock request, see "Testing a handler" in docs/http-recipes.md.`,
   );
 }

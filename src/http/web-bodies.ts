@@ -3,6 +3,9 @@ import { types } from 'node:util';
 import { nextTurn } from '../io/timers.js';
 import { type BodyTap, isReadable } from './bodies.js';
 
+/** Bun and Deno send a body as a stream, with no length, once it has been looked at. */
+const MAY_LOOK = !process.versions.bun && !process.versions.deno;
+
 /** Feeds the tap with a body that the application reads whole. One that it streams is not seen. */
 export function tapRequest(request: Request, tap: BodyTap): void {
   let isSeen = false;
@@ -30,9 +33,10 @@ function fieldsOf(form: FormData): Record<string, unknown> {
 
 /** Feeds the tap from a copy of a body that was given whole, such as that of `Response.json`. */
 export async function tapResponse(response: Response, tap: BodyTap): Promise<void> {
-  if (!response.body) return;
-  const isWanted = isReadable(response.headers.get('content-type') ?? '');
-  const whole = isWanted && mayBeWhole(response) && (await readWhole(response.clone()));
+  const type = response.headers.get('content-type');
+  if (type === null || (MAY_LOOK && !response.body)) return;
+  const whole =
+    MAY_LOOK && isReadable(type) && mayBeWhole(response) && (await readWhole(response.clone()));
   if (whole) tap.add(whole);
   else tap.skip();
 }

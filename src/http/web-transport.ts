@@ -68,7 +68,8 @@ export class WebTransport implements Transport {
 
   /** Ends the exchange. With no status, the server will make an answer that we do not see. */
   end(status?: number, headers?: Headers): void {
-    const isAborted = status !== 101 && this.#request.signal.aborted;
+    // Deno prints a warning if the signal is used.
+    const isAborted = status !== 101 && !process.versions.deno && this.#request.signal.aborted;
     this.status = status;
     this.wasSent = status !== undefined && !isAborted;
     this.#headers = headers;
