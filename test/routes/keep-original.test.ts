@@ -10,6 +10,7 @@ import {
   applicationWith,
   needsCollector,
   testCollector,
+  testKafka,
   testSplunkHec,
   testVictoriaLogs,
 } from '../support/routes.ts';
@@ -78,6 +79,15 @@ test('the copy has the trace, and ordinary records get no copy', async () => {
   const [audit, ordinary] = siem.records.map(({ attributes }) => attributes[NAME]);
   expect(JSON.parse(audit)).toMatchObject({ TraceId: traceId, SpanId: spanId });
   expect(ordinary).toBeUndefined();
+});
+
+test('a record from Kafka gains its copy too', async (context) => {
+  const [{ brokers }, siem] = [await testKafka(context), await testReceiver()];
+  const env = { KAFKA_BROKERS: brokers, SIEM_ENDPOINT: siem.endpoint };
+  const edge = await testCollector({ overlays: ['to-kafka.yaml'], env });
+  await expect.poll(() => post(edge.url, [auditRecord('a')])).toBe(200);
+  await testCollector({ overlays: ['keep-original.yaml', 'from-kafka.yaml'], env });
+  await expect.poll(() => siem.records[0]?.attributes[NAME]).toContain('"auditId":"a"');
 });
 
 test('a refusal by the SIEM still reaches the sender', async () => {
