@@ -15,6 +15,7 @@ import {
 import { HTTP_ACTION, HTTP_ENTITY } from '../record/request-sections.js';
 import type { Entry } from '../record/stamp.js';
 import type { Actor, AuditEvent } from '../record/types.js';
+import { ActorOption } from './actor-option.js';
 import type { Bodies } from './bodies.js';
 import type { ClientAddress } from './client-address.js';
 import { Description } from './describe.js';
@@ -47,6 +48,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   readonly #transport: Transport;
   readonly #context: RequestContext;
   readonly #client: Actor;
+  readonly #actorOption: ActorOption | undefined;
   readonly #spanContext: SpanContext | undefined;
   readonly #startedAt = performance.now();
   readonly #leaveFlight: () => void;
@@ -57,9 +59,6 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   #error: unknown;
   #ended: Ending | undefined;
   #arrivalIsDue: boolean;
-  #askingActor = false;
-  /** The callback's last answer that named someone, for a request that logs its user out. */
-  #lastKnown: CheckedEvent | undefined;
 
   constructor(site: Site, transport: Transport, framework: Framework) {
     const { options, recorder } = site;
@@ -75,6 +74,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     if (headers['x-forwarded-for'])
       this.#client['X-Forwarded-For'] = String(headers['x-forwarded-for']);
     if (headers['user-agent']) this.#client.userAgent = headers['user-agent'];
+    this.#actorOption = options.actor && new ActorOption(options.actor, recorder.report);
     this.#leaveFlight = site.inFlight.add(this);
   }
 
@@ -84,7 +84,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
 
   /** The actor, the tenant and the correlation, as they are known now. */
   get fields(): CheckedEvent {
-    const known = this.#askActor();
+    const known = this.#actorOption?.ask(this.framework.request);
     const details = this.#details;
     return {
       actor: mergeActors(mergeActors(this.#client, known?.actor), details?.actor),
@@ -138,7 +138,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
    * `next` is the function by which it goes on.
    */
   enterHandler<Result>(handler: () => Result, next?: unknown): Result {
-    this.#askActor(true);
+    this.#actorOption?.ask(this.framework.request, { early: true });
     return this.#context.enterHandler(handler, next);
   }
 
@@ -273,29 +273,6 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     const problem = `The ${what} of a request could not be read from its framework`;
     const remedy = 'The record is written without it. Check that this version is supported.';
     this.site.recorder.report(new AuditError('CALLBACK_FAILED', problem, remedy, cause));
-  }
-
-  /** Asked `early`, the callback may well fail for want of a user. */
-  #askActor(early = false): CheckedEvent | undefined {
-    const { actor } = this.site.options;
-    const { request } = this.framework;
-    if (!actor || !request || this.#askingActor) return undefined;
-    // The callback, or `onError` after it, may log, which asks for the actor again.
-    this.#askingActor = true;
-    try {
-      const known = checkEvent({ actor: actor(request as never) }, { complete: false });
-      if (known.actor?.actorUID !== undefined) this.#lastKnown = known;
-      return this.#lastKnown ?? known;
-    } catch (error) {
-      if (early || this.#lastKnown) return this.#lastKnown;
-      const remedy = 'The record is written without it. Make it safe for requests with no user.';
-      this.site.recorder.report(
-        new AuditError('CALLBACK_FAILED', 'Option "actor" threw', remedy, error),
-      );
-      return undefined;
-    } finally {
-      this.#askingActor = false;
-    }
   }
 }
 
