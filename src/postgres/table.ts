@@ -17,6 +17,7 @@ export interface PostgresPool {
 /** Short enough for a flush to take over a dead relay's rows within its default deadline. */
 export const LEASE_MILLIS = 5_000;
 const LEASE_END = `now() + interval '${LEASE_MILLIS} milliseconds'`;
+const IS_DUE = '(due_at IS NULL OR due_at <= now())';
 const LAST_ID = 2n ** 63n - 1n;
 /** Twice the highest `limits.maxBytes`. A larger row is not fetched. */
 const MAX_ROW_BYTES = 32 * 1024 * 1024;
@@ -24,9 +25,9 @@ const MISSING_TABLE = '42P01';
 
 /** Which rows a claim takes first. */
 const CHOICES = {
-  oldest: 'refusals = 0 ORDER BY id',
-  untried: 'refusals = 0 ORDER BY due_at NULLS FIRST, id DESC',
-  refused: 'refusals > 0 ORDER BY due_at NULLS FIRST',
+  oldest: { test: 'refusals = 0', order: 'id' },
+  untried: { test: 'refusals = 0', order: 'due_at NULLS FIRST, id DESC' },
+  refused: { test: 'refusals > 0', order: 'due_at NULLS FIRST' },
 };
 
 export interface Claim {
@@ -88,15 +89,18 @@ export class Table {
 
   /** Leases rows that nobody holds. It keeps no cursor, so a late commit is found like any other. */
   async claim(claim: Claim, held: Iterable<bigint>): Promise<ClaimedRow[]> {
+    const { test, order } = CHOICES[claim.choice];
+    // A queue's statistics are always stale, and if the planner expects few rows it sorts the whole
+    // table for each claim. It cannot see into the CASE or the LIMIT, and so walks the primary key.
     const rows = await this.#query<'id' | 'record' | 'refusals'>(
       `UPDATE ${this.name} SET relay = $1, due_at = ${LEASE_END}
        WHERE id = ANY (ARRAY(
          SELECT id FROM (
            SELECT id, sum(bytes) OVER (ORDER BY id) - bytes AS earlier FROM (
              SELECT id, octet_length(record) AS bytes FROM ${this.name}
-             WHERE (due_at IS NULL OR due_at <= now()) AND id <> ALL ($2::bigint[])
-               AND id <= $3 AND ${CHOICES[claim.choice]}
-             LIMIT $4 FOR UPDATE SKIP LOCKED) AS free) AS sized
+             WHERE id <= $3
+               AND CASE WHEN ${test} AND ${IS_DUE} THEN id <> ALL ($2::bigint[]) END
+             ORDER BY ${order} LIMIT (SELECT $4::int) FOR UPDATE SKIP LOCKED) AS free) AS sized
          WHERE earlier < $5))
        RETURNING id::text, refusals::text,
          CASE WHEN octet_length(record) <= ${MAX_ROW_BYTES} THEN record ELSE '' END AS record`,
@@ -153,7 +157,7 @@ export class Table {
          (min(id) ${waiting})::text AS first,
          (max(id) ${waiting})::text AS last,
          (count(*) FILTER (WHERE refusals > 0))::text AS refused,
-         bool_or(refusals > 0 AND (due_at IS NULL OR due_at <= now()))::text AS due
+         bool_or(refusals > 0 AND ${IS_DUE})::text AS due
        FROM ${this.name}`,
       [],
     );
