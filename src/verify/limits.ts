@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 
-// The limits on input, which docs/verify.md states. Within them a heap of 256 MB is enough.
+// The limits on input, which docs/verify.md states. They are set for a heap of 256 MB.
 
 /** Of a line, a document or a row. It is above the 20 MiB that a Collector takes in one request. */
 export const MAX_BYTES = 32 * 1024 * 1024;
@@ -8,7 +8,7 @@ export const MAX_BYTES = 32 * 1024 * 1024;
 export const MAX_DEPTH = 500;
 /** Brackets, commas and colons in a document, and in the documents within its strings. */
 export const MAX_MARKS = 3_000_000;
-/** Documents on a line, fields of a wrapper, or cells of a row. */
+/** Documents on a line, fields of a map, or cells of a row. */
 export const MAX_PIECES = 300_000;
 /** Documents within strings within documents. */
 export const MAX_WRAPPING = 6;

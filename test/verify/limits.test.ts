@@ -25,6 +25,7 @@ test.each([
     () => JSON.stringify({ ['k'.repeat(1e6)]: { ...Array(1000).fill(0) } }),
     /characters of field names/,
   ],
+  ['a map of very many keys', () => JSON.stringify({ ...Array(4e5).fill(0) }), /fields in one map/],
   ['a row of 20 million cells', () => `sep=,\n${','.repeat(2e7)}`, /line 2 has over .* in one row/],
   [
     'an archive of blank space',

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { MAX_DEPTH } from '../limits.js';
+import { MAX_DEPTH, MAX_PIECES, tooMany } from '../limits.js';
 import type { Members } from './found.js';
 
 // `JSON.parse`, and what it does not tell: where a value ends, whether other readers would see the
@@ -19,6 +19,8 @@ export interface Extent {
 /** Measures the map, list or string at `start`, or the rest of one that has `open` brackets. */
 export function measure(text: string, start: number, open = 0): Extent {
   const extent = { end: start, open, isTooDeep: false, marks: 0, keys: 0 };
+  /** By depth, the keys of each map that is open. */
+  const widths: number[] = [];
   do {
     switch (text[extent.end++]) {
       case '"':
@@ -29,6 +31,7 @@ export function measure(text: string, start: number, open = 0): Extent {
       case '[':
         extent.marks++;
         if (++extent.open > MAX_DEPTH) extent.isTooDeep = true;
+        else widths[extent.open] = 0;
         break;
       case '}':
       case ']':
@@ -37,6 +40,11 @@ export function measure(text: string, start: number, open = 0): Extent {
       case ':':
         extent.keys++;
         extent.marks++;
+        if (
+          !extent.isTooDeep &&
+          (widths[extent.open] = (widths[extent.open] ?? 0) + 1) > MAX_PIECES
+        )
+          throw tooMany('fields in one map', MAX_PIECES);
         break;
       case ',':
         extent.marks++;
