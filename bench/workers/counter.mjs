@@ -16,6 +16,8 @@ const server = createServer(async (request, response) => {
   if (delay > 0) setTimeout(() => response.end(), delay);
   else response.end();
 });
+// Longer than the pause between a subject's turns.
+server.keepAliveTimeout = 600_000;
 server.listen(0, '127.0.0.1', () =>
   process.send({ url: `http://127.0.0.1:${server.address().port}/v1/logs` }),
 );
