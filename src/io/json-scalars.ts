@@ -18,30 +18,12 @@ const isDigit = (byte: number): boolean => byte >= ZERO && byte <= NINE;
 const isNumberMark = (byte: number): boolean =>
   byte === DOT || byte === SMALL_E || byte === PLUS || byte === MINUS;
 
-/** The first quote, backslash or control character, or else `end`. */
-export function endOfPlainText(view: DataView, start: number, end: number): number {
-  let at = start;
-  for (; at + 4 <= end; at += 4) {
-    const word = view.getInt32(at, true);
-    // Taking 1 from a zero byte, or 32 from a control character, sets its top bit.
-    const borrows =
-      ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101) | (word - 0x20202020);
-    const marks = borrows & ~word & 0x80808080;
-    if (marks !== 0) return at + 3 - (Math.clz32(marks & ~(marks - 1)) >> 3);
-  }
-  for (
-    let byte;
-    at < end && (byte = view.getUint8(at)) >= 32 && byte !== QUOTE && byte !== BACKSLASH;
-  )
-    at++;
-  return at;
-}
-
 /** The closing quote of the string whose text begins at `start`. */
 export function endOfText(view: DataView, start: number, end: number): number {
-  for (let at = start; at !== NO_MATCH && (at = endOfPlainText(view, at, end)) < end;) {
-    if (view.getUint8(at) === QUOTE) return at;
-    at = endOfEscape(view, at, end);
+  for (let at = start; at !== NO_MATCH && at < end;) {
+    const byte = view.getUint8(at);
+    if (byte === QUOTE) return at;
+    at = byte >= 32 && byte !== BACKSLASH ? at + 1 : endOfEscape(view, at, end);
   }
   return NO_MATCH;
 }
