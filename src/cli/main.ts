@@ -1,32 +1,39 @@
 #!/usr/bin/env node
 import { codeOf, messageOf } from '../errors.js';
 import { type Command, print, warn } from './command.js';
-import { drain } from './drain.js';
-import { keygen } from './keygen.js';
-import { status } from './status.js';
-import { verify } from './verify.js';
 
-const COMMANDS = new Map<string, Command>(Object.entries({ status, drain, keygen, verify }));
+/** Each is loaded on demand, since only `drain` needs the exporters, which are slow to load. */
+const COMMANDS = new Map<string, () => Promise<Command>>([
+  ['status', async () => (await import('./status.js')).status],
+  ['drain', async () => (await import('./drain.js')).drain],
+  ['keygen', async () => (await import('./keygen.js')).keygen],
+  ['verify', async () => (await import('./verify.js')).verify],
+]);
 
-const HELP = [
-  'Usage: otel-audit COMMAND [OPTIONS]',
-  '',
-  ...[...COMMANDS].map(([name, { summary }]) => `  ${name.padEnd(8)}${summary}`),
-  '',
-  '"otel-audit COMMAND --help" gives its options and exit codes.',
-];
+async function overview(): Promise<string[]> {
+  const summaries = [...COMMANDS].map(
+    async ([name, load]) => `  ${name.padEnd(8)}${(await load()).summary}`,
+  );
+  return [
+    'Usage: otel-audit COMMAND [OPTIONS]',
+    '',
+    ...(await Promise.all(summaries)),
+    '',
+    '"otel-audit COMMAND --help" gives its options and exit codes.',
+  ];
+}
 
 const isHelp = (arg: string | undefined): boolean => arg === '--help' || arg === '-h';
 
 async function main([name, ...args]: string[]): Promise<number> {
-  const command = COMMANDS.get(name ?? '');
+  const command = await COMMANDS.get(name ?? '')?.();
   if (isHelp(name) || (command && args.some(isHelp))) {
-    print(...(command?.help.split('\n') ?? HELP));
+    print(...(command?.help.split('\n') ?? (await overview())));
     return 0;
   }
   if (!command) {
-    for (const line of name ? [`otel-audit: there is no command "${name}".`, ...HELP] : HELP)
-      warn(line);
+    if (name) warn(`otel-audit: there is no command "${name}".`);
+    for (const line of await overview()) warn(line);
     return 2;
   }
   try {
