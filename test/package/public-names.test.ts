@@ -12,6 +12,10 @@ const ENTRIES = {
   'otel-audit/formats': 'formats',
   'otel-audit/http': 'http',
   'otel-audit/fastify': 'fastify',
+  'otel-audit/hono': 'hono',
+  'otel-audit/koa': 'koa',
+  'otel-audit/fetch': 'fetch',
+  'otel-audit/postgres': 'postgres',
   'otel-audit/testing': 'testing',
 };
 

@@ -110,7 +110,7 @@ describe('log never throws', () => {
       import { context } from '@opentelemetry/api';
       import { AuditLogRecordProcessor } from 'otel-audit';
       import { InMemoryAuditExporter } from 'otel-audit/testing';
-      import { logs } from './test/support/sdk.mjs';
+      import { logs } from '@opentelemetry/api-logs';
       const fail = () => { throw new Error('broken'); };
       context.setGlobalContextManager({ active: fail, with: fail });
       logs.setGlobalLoggerProvider({ getLogger: fail });
@@ -132,7 +132,7 @@ test("none of the SDK's filters and limits touches our logger", async () => {
     import { context, trace } from '@opentelemetry/api';
     import { LoggerProvider } from '@opentelemetry/sdk-logs';
     import { resourceFromAttributes } from '@opentelemetry/resources';
-    import { logs } from './test/support/sdk.mjs';
+    import { logs } from '@opentelemetry/api-logs';
     const sdk = start({ logRecordProcessors: [] });
     logs.disable();
     const provider = new LoggerProvider({
