@@ -1,7 +1,7 @@
 import { isPermission } from './permissions.js';
 import type { Search } from './search.js';
 import { plainName, type Secrecy, STEMS } from './secret-names.js';
-import { isStatement } from './statements.js';
+import { statementStart } from './statements.js';
 import { nextMatch, textBefore, valueRange } from './syntax.js';
 
 /** Joi puts a coloured footnote between a name and its colon. */
@@ -40,7 +40,7 @@ const SQL_WITHOUT_VALUE =
 /** Finds each value that a text puts behind a secret's name. */
 export function findAssignments(search: Search): void {
   const { text, names } = search;
-  let isSql: boolean | undefined;
+  let sqlStart: number | undefined;
   search.each(names.extraStems ? ANY_ASSIGNMENT : LIKELY_ASSIGNMENT, (match, start) => {
     const [whole, name = '', nameQuote = '', separator] = match;
     const before = textBefore(text, text.lastIndexOf(name, match.index), 24);
@@ -51,8 +51,9 @@ export function findAssignments(search: Search): void {
     const next = text.slice(start, start + 96);
     const isLabel = !nameQuote && separator === ':';
     if (isLabel && isProse(name, before, next, whole.endsWith(' '))) return start;
-    if (separator === '=' && SQL_WITHOUT_VALUE.test(next) && (isSql ??= isStatement(text)))
-      return start;
+    // A connection string beside a statement is no part of it, whatever its password looks like.
+    const mayBeSql = separator === '=' && !/; ?$/.test(before) && SQL_WITHOUT_VALUE.test(next);
+    if (mayBeSql && (sqlStart ??= statementStart(text)) < start) return start;
 
     const isHeader = isLabel && HEADER_NAME.test(name);
     const lineEnd = QUOTED_LINE_END[before.slice(-1)] ?? LINE_END;

@@ -32,7 +32,8 @@ export function findCardNumbers(search: Search): void {
     const shorter = number.slice(0, number.length - lastGroup.length);
     if (!isCardNumber(number) && !(lastGroup && isCardNumber(shorter))) return;
     const [before, end] = [textBefore(text, index, 32), index + number.length];
-    const beside = `${before} ${text.slice(end, end + 16)}`.replace(/(?<=[a-z])(?=[A-Z])/g, ' ');
-    if ((separator && !EARLIER_GROUP.test(before)) || CARD_WORD.test(beside)) search.hide(index, end);
+    const beside = `${before} ${text.slice(end, end + 32)}`.replace(/(?<=[a-z])(?=[A-Z])/g, ' ');
+    if ((separator && !EARLIER_GROUP.test(before)) || CARD_WORD.test(beside))
+      search.hide(index, end);
   });
 }

@@ -40,7 +40,8 @@ const QUERY = heading('query', QUERY_NAMES);
 const SECRET_LIST = heading('items', ['data', 'stringdata']);
 const SQL_VERB =
   /^\s{0,64}(?:select|insert|update|delete|merge|replace|with|call|exec|create|alter|set)\b/i;
-const REDIS_LOGIN = /^(?:auth|hello|acl|migrate)$/i;
+const REDIS_WRITE = /^(?:hello|acl|migrate|config|(?:h|m|hm|p|get)?set(?:[en]x)?)$/i;
+const REDIS_SECRET = /pass$|auth$|^sess|^setuser$/i;
 
 export const MEMBER_RULES: readonly MemberRule[] = [
   {
@@ -137,15 +138,14 @@ export const MEMBER_RULES: readonly MemberRule[] = [
     example: { name: 'auth', args: MASK },
     members: ['args'],
     guard(sibling, names) {
-      const [name, args] = [sibling('name'), sibling('args')];
-      if (typeof name !== 'string') return undefined;
-      const [first, second] = Array.isArray(args) ? args : [];
-      const subject = /^config$/i.test(name) ? second : /^\w?set/i.test(name) && first;
-      const storesSecret =
-        typeof subject === 'string' &&
-        (/pass$|auth$|^sess/.test(subject.slice(0, 128)) ||
-          names.isMentionedIn(subject.slice(0, 128)));
-      return (REDIS_LOGIN.test(name) || storesSecret) && 'secret';
+      const [command, args] = [sibling(isError(sibling) ? 'command' : 'name'), sibling('args')];
+      if (typeof command !== 'string') return undefined;
+      if (!REDIS_WRITE.test(command)) return /^auth$/i.test(command) && 'secret';
+      // Keys, fields and options come among the values, and any of them may name a secret.
+      const words = (Array.isArray(args) ? args.slice(0, 64) : []).map((word) =>
+        typeof word === 'string' ? word.slice(0, 128) : '',
+      );
+      return words.some((word) => REDIS_SECRET.test(word) || names.isMentionedIn(word)) && 'secret';
     },
   },
   {

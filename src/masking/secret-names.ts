@@ -42,6 +42,8 @@ const PAIRS: readonly Pair[] = [
   pair('store key trust', 'pass', 'pass'),
   pair('auth authorization recovery backup otp totp mfa 2fa pin security', 'code codes', 'code'),
   pair('card', 'number numbers num no nr', 'card'),
+  pair('pin', 'number num', 'pin'),
+  pair('security secret', 'answer answers', 'answer'),
   pair('cc', 'number num', 'ccnum cc_num cc-num'),
   pair('credit debit', 'card', 'card'),
   pair('password passwords passwd passphrase', 'hash digest', 'pass'),

@@ -95,8 +95,17 @@ export const SHAPES: readonly Shape[] = [
     name: 'quoted password',
     example: "ALTER ROLE app WITH PASSWORD '«hunter2»'",
     clues: ["password '", 'password "', "password e'", "password('", 'identified '],
+    // In `{"hint":"Your password ","id":7}` the quote ends a text, and starts none.
     find: matching(
-      /\b(?:password[ (]E?|identified (?:with \w{1,32} )?(?:by|as) )(['"])(?![\s,:}\]])((?:\1\1|\\.|(?!\1).)+)/gi,
+      /\b(?:password[ (]E?|identified (?:with \w{1,32} )?(?:by|as) )(['"])(?!\s|[,:}\]]{1,8}(?:[\s"'{[\\]|$))((?:\1\1|\\.|(?!\1).)+)/gi,
+    ),
+  },
+  {
+    name: "account's password in MySQL or Oracle",
+    example: 'ALTER USER app IDENTIFIED BY «hunter2» ACCOUNT UNLOCK',
+    clues: ['identified by ', 'set password for '],
+    find: matching(
+      /\b(?:(?:create|alter) (?:user|role) \S{1,128} identified by (?!random |password |values )([\w$#]+)|set password for \S{1,256} ?= ?'((?:''|\\.|[^'])+))/gi,
     ),
   },
   {
@@ -194,6 +203,15 @@ export const SHAPES: readonly Shape[] = [
     clues: ['hooks.', '/webhook', '/incomingwebhook/'],
     find: matching(
       /(?:hooks\.slack(?:-gov)?\.com\/[a-z]{1,16}\/(?:[A-Z\d]{1,24}\/){0,3}|discord(?:app)?\.com\/api\/(?:v\d{1,2}\/)?webhooks\/\w{1,24}\/|hooks\.zapier\.com\/hooks\/catch\/\d{1,16}\/|\/IncomingWebhook\/)([\w/-]+)/g,
+    ),
+  },
+  {
+    // HTTP clients keep the path apart from the host.
+    name: "webhook's path",
+    example: 'POST /services/T0123ABCD/B0123ABCD/«EXAMPLE0EXAMPLE0EXAMPLE0» HTTP/1.1',
+    clues: ['/services/T', '/webhooks/0'],
+    find: matching(
+      /\/services\/T[A-Z\d]{6,16}\/B[A-Z\d]{6,16}\/(\w{20,})|\/webhooks\/\d{17,20}\/([\w-]{60,})/g,
     ),
   },
   {
@@ -370,6 +388,13 @@ export const SHAPES: readonly Shape[] = [
       /key value is \((?<=(?:constraint|index) '([^']{1,128})'\.[^(]{1,256}\()([^\n]{1,1024}?)(?=\)\.|$)/g,
       ([, index = ''], names) => names.isMentionedIn(index) || /_[\da-f]{16}/i.test(index),
     ),
+  },
+  {
+    name: 'truncated value in a SQL Server error',
+    example: "in table 'shop.dbo.users', column 'password'. Truncated value: '«hunter2»'.",
+    clues: ['Truncated value'],
+    needsName: true,
+    find: matching(/column '(\w{1,64})'\. Truncated value: '([^]*?)(?='\.(?:\W|$)|$)/g, isNamed),
   },
   {
     name: 'literal in a syntax error',

@@ -14,8 +14,13 @@ const ACCOUNT_TABLE = /(?:users?|accounts?|logins?|sessions?)\W{0,2}$/i;
 /** The start of a literal, a word or placeholder, or any other character. */
 const TOKEN = /\s*(?:([a-z]?'|\\?"|\$\$)|([$:@]?[\w.]+|`[^`]{0,64}`)|([^]))/iy;
 
-export function isStatement(text: string): boolean {
+function isStatement(text: string): boolean {
   return STATEMENT.test(text);
+}
+
+/** Where the first statement starts, or `Infinity`. */
+export function statementStart(text: string): number {
+  return STATEMENT.exec(text)?.index ?? Infinity;
 }
 
 /** Whether a statement names a secret column, or sets a password, so that a parameter may be one. */

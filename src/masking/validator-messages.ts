@@ -1,4 +1,5 @@
 import type { Search } from './search.js';
+import type { Secrecy, SecretNames } from './secret-names.js';
 import { quoteAt, textBefore } from './syntax.js';
 
 /** The words with which validators bring in the value that they refused. */
@@ -22,11 +23,14 @@ const CUE = new RegExp(
 /** The field may follow the value, as in "Cast to Number failed for value "x" at path "pin"". */
 const FIELD_AFTER =
   /^[^\n]{0,24}?\b(?:at|for|in) (?:path|column|field|property) \\?["']?([\w.`]{1,80})/;
+/** The same with no such word, as in GraphQL's `got invalid value "x" at "input.pin"`. */
+const NAME_AFTER =
+  /^\\{0,7}["'`] (?:at|for|supplied to) (?:(?:header|option|parameter|argument|key) )?\\{0,7}["'`]?([\w./-]{0,80}\w)/;
 const COMPLAINT =
   /\b(?:must|should|expected|invalid|fail(?:s|ed)?|not|too|cannot|validat\w*|path|trying)\b| with value $/i;
 /** What follows a value's closing quote. A quote with anything else after it is part of the value. */
 const AFTER_VALUE =
-  /^(?:$|\n|\\n| (?:fails|matches|at|for|of|is|was|but)\b| \((?:type|cast)|, length|\)?[.,](?:[\s,]|$|\\?")|\)(?:\s|$)|\\?"\s*[,}\]])/;
+  /^(?:$|\n|\\n| (?:fails|matches|at|for|of|is|was|but|supplied)\b| \((?:type|cast)|, length|\)?[.,](?:[\s,]|$|\\?")|\)(?:\s|$)|\\?"\s*[,}\]])/;
 const LONGEST_VALUE = 512;
 
 /** Finds a quoted value in a complaint about a secret field. */
@@ -38,24 +42,28 @@ export function findRefusedValues(search: Search): void {
     const lead = textBefore(text, start, Math.min(200, start - previousEnd));
     // A message may hold several complaints. Only this one's own words count.
     const clause = lead.split(/\n|\\n|\. (?=\\?")|\., |",\s*"/).at(-1) ?? '';
-    const fieldAfter = FIELD_AFTER.exec(text.slice(to, to + 128))?.[1];
-    const isSecret = fieldAfter
+    const rest = text.slice(to, to + 128);
+    const fieldAfter = FIELD_AFTER.exec(rest)?.[1];
+    const secrecy = fieldAfter
       ? names.secrecyOfKey(fieldAfter.replaceAll('`', ''))
-      : COMPLAINT.test(clause) && namesSecretField(search, clause);
-    if (isSecret) search.hide(from, to);
+      : (names.secrecyOfKey(NAME_AFTER.exec(rest)?.[1] ?? '') ?? complainedOf(names, clause));
+    const isCount = secrecy === 'plural' && /^[\d.-]+$/.test(text.slice(from, to));
+    if (secrecy && !isCount) search.hide(from, to);
     // Yup quotes the value twice, so the field's name still counts for the second.
     if (!text.startsWith(' (cast', to + 1)) previousEnd = to;
     return to;
   });
 }
 
-function namesSecretField({ names }: Search, clause: string): boolean {
+/** The secrecy of the field that a clause complains of. */
+function complainedOf(names: SecretNames, clause: string): Secrecy | undefined {
+  if (!COMPLAINT.test(clause)) return undefined;
   // Parsers complain of an "unexpected token", which is a piece of syntax.
   const words = clause.replace(/(?:un)?expected token/gi, '').match(/\w{1,64}/g) ?? [];
-  return words.some((word, at) => {
-    const secrecy = names.secrecyOf(word) ?? names.secrecyOf(`${words[at - 1]} ${word}`);
-    return secrecy !== undefined && secrecy !== 'plural';
-  });
+  const found = words.map(
+    (word, at) => names.secrecyOf(word) ?? names.secrecyOf(`${words[at - 1]} ${word}`),
+  );
+  return found.find((secrecy) => secrecy && secrecy !== 'plural') ?? found.find(Boolean);
 }
 
 /** Validators do not escape what they quote, so the closing quote is told by what follows it. */

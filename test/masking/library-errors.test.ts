@@ -61,6 +61,21 @@ const MESSAGES = {
     `Incorrect integer value: '${X}' for column \`shop\`.\`users\`.\`pin\` at row 1`,
     `check the manual for the right syntax to use near 'valus ('«kim', '${S}')»' at line 1`,
     `CREATE USER 'app'@'%' IDENTIFIED WITH caching_sha2_password BY '${X}'`,
+    `SET PASSWORD FOR 'app'@'%' = '«a''${S}»'`,
+    `CREATE USER app IDENTIFIED BY '«,${S}»'`,
+  ],
+  Oracle: [`create user app identified by ${X} quota 10m on users`],
+  'SQL Server': [
+    `String or binary data would be truncated in table 'a.dbo.u', column 'api_key'. Truncated value: '«it's ${S}»'.`,
+    `CREATE LOGIN app WITH PASSWORD '«:${S}»'`,
+    `Server=db;Password=«@${S}»; select name from u where pin = @pin;Pwd=«${S}(1»`,
+  ],
+  'GraphQL and others that name the field last': [
+    `Variable "$input" got invalid value "${X}" at "input.password"; Int cannot represent "${X}"`,
+    `Value '${X}' at 'password' failed to satisfy constraint`,
+    `Invalid value "${X}" for header "X-Api-Key"`,
+    `Invalid value "${X}" supplied to user/pin`,
+    `Invalid value "gold" for plan, and invalid value "${X}" for password.`,
   ],
   MongoDB: [`E11000 duplicate key error collection: a.b index: token_1 dup key: { token: "${X}" }`],
   Mongoose: [
@@ -72,6 +87,7 @@ const MESSAGES = {
   ],
   Joi: [
     `"user.password" with value "«a" b ${S}»" fails to match the required pattern: /^a$/`,
+    `"tokens[0]" with value "${X}" fails to match the hex pattern. "maxTokens" with value "500" fails too`,
     `"password" is required. "name" with value "kim" fails to match the letters pattern`,
     `"name" with value "kim" fails to match the letters pattern. "API key" with value "${X}" matches the inverted pattern: /z/`,
     `{\n  "password" \x1b[31m[1]\x1b[0m: "${X}"\n}`,
@@ -116,6 +132,7 @@ const MESSAGES = {
   'an HTTP client': [
     `Request failed with status code 404: POST https://discord.com/api/webhooks/1234/${X}?wait=true`,
     `request to https://hooks.slack.com/services/T0AB/B0CD/${X} failed, reason: socket hang up`,
+    `POST /api/webhooks/123456789012345678/«${S.repeat(7)}» HTTP/1.1`,
     `GET https://files.example/a?X-Amz-Credential=${X}&X-Amz-Signature=${X}&v=2`,
     `fatal: unable to access 'https://x-access-token:${X}@code.example/a.git/'`,
     `Invalid API Key provided: «sk_test_${S}»`,
@@ -195,6 +212,12 @@ test.each([
     'ioredis',
     errorWith('WRONGPASS', { command: { name: 'hello', args: ['3', 'AUTH', 'kim', S] } }),
     { command: { name: 'hello', args: MASK } },
+  ],
+  ['node-redis', errorWith('WRONGPASS', { command: 'AUTH', args: [S] }), { command: 'AUTH' }],
+  [
+    'ioredis, storing a hash',
+    errorWith('OOM', { command: { name: 'hset', args: ['user:7', 'name', 'kim', 'pin', S] } }),
+    { command: { name: 'hset' } },
   ],
   [
     'ioredis, storing a token',

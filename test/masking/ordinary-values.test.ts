@@ -111,6 +111,10 @@ test.each(Object.entries(TEXTS).flatMap(([kind, texts]) => texts.map((text) => [
 );
 
 test.each([
+  { name: 'migrate', args: ['up', '--to', '12'] },
+  { name: 'hello', args: ['world'] },
+  { command: 'auth', args: ['login'] },
+  { text: '{"hint":"Your password ","id":7}' },
   { order: { number: '4111111111111111' }, orderNo: 20418, accNumber: '12' },
   { card: { brand: 'visa', last4: '1111' }, cards: ['red', 'green'], cc: 'kim@shop.example' },
   { user: { name: 'kim', key: 'u1' }, api: { version: 2 }, project: { key: 'OPS' } },

@@ -25,7 +25,7 @@ const SECRET_NAMES =
   http.request.header.authorization Proxy-Authorization client_secret accessToken refresh_token token secrets privateKey
   AWS_SECRET_ACCESS_KEY DB_PASS pass otp cvv credentials tokens user[password] secretValue password2 REDIS_PASS API_KEY_STAGING sshKey secrets.db credentials.key
   SAMLResponse SAMLAssertion SAMLRESPONSE OTPCode DBPass userPIN newPin PINCode JWTToken APIKeys cardNo CARD_NO ccNumber cc-num CVV2
-  user2FACode securityCode seedPhrase client-key-data privateKeyJwk APP_LICENSE_KEY apiKey.value secrets.apiKey.id`.split(
+  user2FACode pinNumber securityAnswer securityCode seedPhrase client-key-data privateKeyJwk APP_LICENSE_KEY apiKey.value secrets.apiKey.id`.split(
     /\s+/,
   );
 
@@ -244,6 +244,7 @@ describe('text', () => {
     'Card «4111111111111111» was declined',
     '{"pan":"«4111111111111111»","paymentCard":"«6011111111111117»"}',
     '«2223003122003222» (Mastercard)',
+    '«4111111111111111» is not a valid credit card number',
     `{"cards":[{"brand":"visa","number":"«${S}»"}]}`,
     `env:\n- name: DB_PASSWORD\n  value: «${S}»\n- name: MODE\n  value: fast`,
     `{"permissions":{"password":"«${S}»"},"db":{"secret":"«read»"}}`,
