@@ -18,6 +18,8 @@ const LONG = 2048;
 /** A bounded copy of an entity, secrets included, so that a changed secret can be noticed. */
 export class Snapshot {
   readonly value: Value | undefined;
+  /** Whether the entity has private fields that the copy lacks. */
+  isPartlyHidden = false;
   readonly #truncated: boolean;
 
   /** Unlike `instanceof`, this runs none of the value's code. */
@@ -31,7 +33,7 @@ export class Snapshot {
       COMPARED_PER_WRITTEN_BYTE * policy.limits.maxBytes,
       0,
       false,
-      simplifyEntity,
+      (value, most) => simplifyEntity(value, most, () => (this.isPartlyHidden = true)),
     );
     // Databases answer `null` for an entity that is not there.
     this.value = entity == null ? undefined : capture.value(entity);

@@ -2,57 +2,92 @@ import { Stream } from 'node:stream';
 import { read, type Simple, simplify } from './simplify.js';
 
 // A getter may query a database or start a stream. So one is run only if its source shows that it
-// does nothing but hand out a private field.
+// does nothing but hand out or format private fields.
 
 /** `this.#tier`, or what TypeScript, Babel, SWC and esbuild make of it, or a WeakMap's entry. */
 const PRIVATE_FIELD =
   /this\.#[\w$]+|[\w$.]*private_?(?:field_?)?get\d?\((?:this, ?[\w$]+(?:, ?"")?|[\w$]+, ?this)\)|[\w$]+\.get\(this\)/gi;
 /** Calls that only copy or convert. */
 const HARMLESS_CALL =
-  /\.(?:slice|to(?:ISO)?String|toFixed|to(?:Upp|Low)erCase|getTime|valueOf)\(|\b(?:new (?:Date|Map|Set)|Array\.from|Object\.freeze|structuredClone|String|Number)\(/g;
-/** Any other call, an assignment, a template, a further statement, or a way to another getter. */
+  /\.(?:slice|join|trim|includes|has|to(?:ISO)?String|toFixed|to(?:Upp|Low)erCase|getTime|valueOf)\(|\b(?:new (?:Date|Map|Set)|Array\.from|Object\.freeze|structuredClone|String|Number|Boolean|Math\.(?!random)\w+)\(/g;
+/** Any other call, an assignment, a further statement, or a way to another getter. */
 const MAY_ACT = /[\w$\]).]\s*\(|(?<![=!<>])=(?!=)|<<|>>|\+\+|--|[`;]|\b(?:this|super|new|delete)\b/;
-const STRING_OR_COMMENT = /(["'])(?:\\.|(?!\1)[^\\])*\1|\/\*[^]*?\*\/|\/\/.*/g;
+const STRING_OR_COMMENT = /(["'`])(?:\\.|(?!\1)[^\\])*\1|\/\*[^]*?\*\/|\/\/.*/g;
+/** What Istanbul adds to each function and statement when tests measure coverage. */
+const COVERAGE_COUNTER = /cov_\w+(?:\(\))?\.[fsb](?:\[\d+\])+\+\+[;,] ?/g;
 const ONLY_RETURNS = /^[^{]*\{ ?return\b(.*?);? ?\}$/;
 
-const gettersByPrototype = new WeakMap<object, string[]>();
+/** What a class and those that it extends keep in private fields. */
+interface PrivateState {
+  /** The getters that may be run. */
+  readonly getters: readonly string[];
+  /** Whether the class uses a private field that none of them shows. */
+  readonly isPartlyHidden: boolean;
+}
 
-/** As `simplify`, and an instance also shows the private fields that its class has getters for. */
-export function simplifyEntity(value: unknown, most: number): Simple {
+const NO_STATE: PrivateState = { getters: [], isPartlyHidden: false };
+const statesByPrototype = new WeakMap<object, PrivateState>();
+
+/**
+ * As `simplify`, and an instance also shows the private fields that its class has getters for.
+ * `onHidden` hears of an instance that has others.
+ */
+export function simplifyEntity(value: unknown, most: number, onHidden: () => void): Simple {
   const simple = simplify(value, most);
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return simple;
-  const getters = privateFieldGetters(Object.getPrototypeOf(value));
-  if (getters.length === 0 || value instanceof Stream) return simple;
+  const { getters, isPartlyHidden } = privateStateOf(Object.getPrototypeOf(value));
+  if ((getters.length === 0 && !isPartlyHidden) || value instanceof Stream) return simple;
   // What `toJSON` or `toString` gives is the class's own account of its state.
   const isOnlyNamed = simple === `[${value.constructor?.name || 'Object'}]`;
   if (simple !== value && !isOnlyNamed) return simple;
+  if (isPartlyHidden) onHidden();
+  if (getters.length === 0) return simple;
   const names = [...(isOnlyNamed ? [] : Object.keys(value)), ...getters];
   return Object.fromEntries(names.map((name) => [name, read(value, name)]));
 }
 
-function privateFieldGetters(prototype: object | null): string[] {
-  if (prototype === null) return [];
-  let names = gettersByPrototype.get(prototype);
-  if (!names) {
+function privateStateOf(prototype: object | null): PrivateState {
+  if (prototype === null) return NO_STATE;
+  let state = statesByPrototype.get(prototype);
+  if (!state) {
+    const inherited = privateStateOf(Object.getPrototypeOf(prototype));
     const own = Object.getOwnPropertyDescriptors(prototype);
-    names = [
-      ...privateFieldGetters(Object.getPrototypeOf(prototype)).filter(
-        (name) => !Object.hasOwn(own, name),
-      ),
-      ...Object.keys(own).filter((name) => onlyReadsPrivateField(own[name]?.get)),
-    ];
-    gettersByPrototype.set(prototype, names);
+    const getters = Object.keys(own).filter((name) => onlyReadsPrivateField(own[name]?.get));
+    const shown = getters.flatMap((name) => privateFieldsIn(own[name]?.get));
+    const used = Object.values(own).flatMap(({ get, value }) => privateFieldsIn(get ?? value));
+    state = {
+      getters: [...inherited.getters.filter((name) => !Object.hasOwn(own, name)), ...getters],
+      isPartlyHidden: inherited.isPartlyHidden || used.some((field) => !shown.includes(field)),
+    };
+    statesByPrototype.set(prototype, state);
   }
-  return names;
+  return state;
 }
 
-function onlyReadsPrivateField(getter: Function | undefined): boolean {
-  if (!getter) return false;
-  const code = Function.prototype.toString
-    .call(getter)
-    .replace(STRING_OR_COMMENT, (_, quote) => (quote ? '""' : ' '))
-    .replace(/\s+/g, ' ');
-  const result = ONLY_RETURNS.exec(code)?.[1] ?? '';
+/** A private method is no field. */
+function privateFieldsIn(member: unknown): string[] {
+  const code = codeOf(member);
+  return [...code.matchAll(PRIVATE_FIELD)]
+    .filter(({ 0: field, index }) => code[index + field.length] !== '(')
+    .map(([field]) => field);
+}
+
+function onlyReadsPrivateField(getter: unknown): boolean {
+  const result = ONLY_RETURNS.exec(codeOf(getter))?.[1] ?? '';
   const rest = result.replace(PRIVATE_FIELD, 'field');
   return rest !== result && !MAY_ACT.test(rest.replace(HARMLESS_CALL, ',('));
+}
+
+/** A function's source on one line, without its comments and the text of its strings. */
+function codeOf(member: unknown): string {
+  if (typeof member !== 'function') return '';
+  return Function.prototype.toString
+    .call(member)
+    .replace(STRING_OR_COMMENT, (text: string, quote?: string) => {
+      if (quote !== '`') return quote ? '""' : ' ';
+      // A template leaves its expressions in brackets, so that one with a tag reads as a call.
+      return `(${text.match(/(?<=\$\{)[^}]*/g)?.join() ?? ''})`;
+    })
+    .replace(/\s+/g, ' ')
+    .replace(COVERAGE_COUNTER, '');
 }

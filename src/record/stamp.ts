@@ -18,6 +18,8 @@ const FIXED_FIELDS = 34;
 const MAX_CORRELATION_IDS = 16;
 /** What OTLP/JSON spends on a field that few records have, with its key and any fixed word. */
 const OPTIONAL_FIELD_BYTES = 64;
+const HIDDEN_STATE =
+  '"before" and "after" show no change, but have private fields that cannot be compared (give their class a toJSON(), or pass plain objects)';
 
 /** An event, with the fields that only this package sets. */
 export interface Entry extends CheckedEvent {
@@ -38,7 +40,10 @@ export interface Origin {
   spanContext: SpanContext | undefined;
 }
 
-/** Makes the record for an entry. Its `sequence` is filled in when it is written. Never throws. */
+/**
+ * Makes the record for an entry, and may add to its `problems`. The `sequence` is filled in when
+ * the record is written. Never throws.
+ */
 export function stamp(entry: Entry, origin: Origin): AuditRecord {
   const { policy, resource } = origin;
   const capture = new Capture(
@@ -113,6 +118,8 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
     const [old, current] = [snapshotOf(entry.before, policy), snapshotOf(entry.after, policy)];
     const changes = changeList(old, current, policy, capture, capture.bytes >> 1);
     if (changes.length > 0) audit.changes = changes;
+    else if (old.isPartlyHidden || current.isPartlyHidden)
+      entry.problems = [...(entry.problems ?? []), HIDDEN_STATE];
   }
   audit.sequence = { stream: '', number: 0 };
   if (entry.adopted) audit.adopted = true;

@@ -150,6 +150,8 @@ describe('private fields', () => {
     'return this.#props.tier',
     '/* The plan. */ return this.#tier ?? null; // Never empty.\n',
     'return this.#tier.slice(0).toLowerCase();',
+    'return `${this.#tier.trim()}${[].join(", ")}`;',
+    'return this.#tier.slice(Math.min(this.#reads, 0));',
     'return this.#reads >= 0 ? structuredClone(this.#props)["tier"] : undefined;',
   ])('are read by %j', (getter) => {
     const Entity = classWith(getter);
@@ -160,6 +162,8 @@ describe('private fields', () => {
     'return this.#db.load(this.#tier);',
     'return this.#db.load?.() ?? this.#tier;',
     'return this.#db.load`${this.#tier}`;',
+    'return `${this.#tier} and ${acted()}`;',
+    'return `${this.#tier}${`${acted()}`}`;',
     'return (this.#cache ??= this.#tier);',
     'return this.#tier + this.#reads++;',
     'return this.lazy ?? this.#tier;',
@@ -169,8 +173,31 @@ describe('private fields', () => {
   ])('are not read by %j, which may act', (getter) => {
     const acted = vi.fn();
     const Entity = classWith(getter, acted);
-    expect(upgrade((tier) => new Entity(tier))).toBeUndefined();
+    const { recordOf, errors } = inMemory();
+    const { audit } = recordOf({
+      before: new Entity('free'),
+      after: new Entity('paid'),
+    }).attributes;
+    expect(audit.changes).toBeUndefined();
     expect(acted).not.toHaveBeenCalled();
+    expect(errors).toMatchObject([
+      { code: 'INVALID_EVENT', message: expect.stringMatching(/private fields.*toJSON/) },
+    ]);
+  });
+
+  test('are not reported if all were read, or if a change was found', () => {
+    const { recordOf, errors } = inMemory();
+    const Lazy = classWith('return this.#db.load();');
+    recordOf({ before: new Plan('free'), after: new Plan('free') });
+    recordOf({ before: new Lazy('free'), after: Object.assign(new Lazy('free'), { id: 2 }) });
+    expect(errors).toEqual([]);
+  });
+
+  test('are read while Istanbul measures coverage', () => {
+    const Entity = classWith('cov_1a().f[0]++; cov_1a().s[2]++; return this.#tier;');
+    vi.stubGlobal('cov_1a', () => ({ f: [0], s: [0, 0, 0] }));
+    expect(upgrade((tier) => new Entity(tier))).toEqual([changeAt('tier')]);
+    vi.unstubAllGlobals();
   });
 
   test.each([
