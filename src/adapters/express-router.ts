@@ -35,7 +35,8 @@ type HandleError = (
   ...rest: unknown[]
 ) => unknown;
 
-const WATCHED = Symbol.for('otel-audit.watched');
+/** Numbered like the key of an exchange: each version of this package follows only its own requests. */
+const WATCHED = Symbol.for('otel-audit.watched.2');
 
 /** If this is an Express request, starts to follow its router, and returns the way to ask it. */
 export function watchExpress(request: object): Framework['findRoute'] {

@@ -25,10 +25,12 @@ export class FastifyRouter {
     return Object.keys(this.#paramsOf(method, path) ?? {}).length === 0;
   }
 
-  /** A preflight, a wrong method and a path with one bad segment carry the secrets of the real route. */
+  /** A preflight, a wrong method, a stray slash or one bad segment leave a real route's secrets in the path. */
   noteSecrets(description: Description): void {
-    const url = this.#repaired(description.path);
-    for (const method of METHODS) description.noteParams(this.#paramsOf(method, url));
+    const path = this.#repaired(description.path);
+    const tidy = `/${path.split('/').filter(Boolean).join('/')}`;
+    for (const url of new Set([path, tidy, `${tidy}/`]))
+      for (const method of METHODS) description.noteParams(this.#paramsOf(method, url));
   }
 
   /** For a request with no route. Returns whether it lacks one only because a segment was refused. */

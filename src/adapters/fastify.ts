@@ -12,6 +12,7 @@ import { NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { AuditLogger } from '../processor/logger.js';
 import { FastifyRouter } from './fastify-router.js';
+import { standInFor } from './stand-in.js';
 
 export type { RequestAudit } from '../http/request-audit.js';
 export { requestAudit } from './node-request.js';
@@ -107,11 +108,11 @@ function keepContext(app: FastifyInstance): void {
     }
     const handler = route.handler as (...args: unknown[]) => unknown;
     // Other plugins call handlers in their own way: a WebSocket's gets the socket first.
-    route.handler = function (...args: unknown[]) {
+    route.handler = standInFor(handler, function (this: unknown, ...args: unknown[]) {
       const handle = (): unknown => handler.apply(this, args);
       const exchange = exchangeIn(args[0]) ?? exchangeIn(args[1]);
       return exchange ? exchange.enterHandler(handle) : handle();
-    };
+    });
   });
   const addHook = app.addHook as (name: string, hook: unknown) => FastifyInstance;
   app.addHook = function (this: FastifyInstance, name: string, hook: unknown) {

@@ -33,7 +33,8 @@ export function auditHandler<Req extends Request, Rest extends unknown[], Result
   return async function (this: unknown, request, ...rest) {
     const handle = (): Result | Promise<Result> => handler.call(this, request, ...rest);
     const outer = exchangeOf(request);
-    if (outer) return outer.runHandler(handle);
+    // A request that is handled once more, as in a retry, gets another record.
+    if (outer && !outer.hasEnded) return outer.runHandler(handle);
 
     const transport = new WebTransport(request, rest[0]);
     // Next.js passes a route's parameters after the request, and Bun puts them on it.

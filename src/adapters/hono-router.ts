@@ -43,7 +43,11 @@ export function watchHandlers(c: Context): void {
       const exchange = exchangeOf(context);
       if (!exchange) return handler(context, next);
       if (exchange.isDenied) return forbidden();
-      return exchange.enterHandler(() => handler(context, next), next);
+      if (route.path === '/*') return exchange.enterHandler(() => handler(context, next), next);
+      // Middleware with a path of its own, or a mounted application, may answer 404 as a route does.
+      exchange.isWithHandler = true;
+      const passOn: Next = () => ((exchange.isWithHandler = false), next());
+      return exchange.enterHandler(() => handler(context, passOn), passOn);
     };
   }
 }
@@ -60,6 +64,8 @@ export function findRoute(c: Context, description: Description): boolean {
     else if (each.path.includes(':')) description.noteParams(req.param());
   }
   req.routeIndex = routeIndex;
+  // Only the routes for the request's own method are there.
+  description.mayHaveUnseenRoute = true;
   return route !== undefined;
 }
 

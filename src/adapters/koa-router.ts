@@ -3,6 +3,7 @@
 import type { Next, ParameterizedContext } from 'koa';
 import type { Description } from '../http/describe.js';
 import { exchangeOf } from '../http/exchange.js';
+import { standInFor } from './stand-in.js';
 
 type Step = ((ctx: ParameterizedContext, next: Next) => unknown) & { router?: Router };
 
@@ -36,7 +37,7 @@ export function watchMiddleware(list: unknown[]): void {
       if (!exchange) return step(ctx, next);
       return exchange.isDenied ? undefined : exchange.runHandler(() => step(ctx, next), next);
     };
-    list[at] = Object.assign(watchedStep, step);
+    list[at] = standInFor(step, watchedStep);
   }
 }
 

@@ -28,5 +28,8 @@ export function watchMiddie(request: object): Framework['findRoute'] {
       exchangeOf(request.raw)?.noteError(error);
     });
   }
-  return () => false;
+  return (description) => {
+    description.mayHaveUnseenRoute = true;
+    return false;
+  };
 }

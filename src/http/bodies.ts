@@ -11,7 +11,7 @@ export const isForm = (contentType: unknown): boolean =>
   contentType !== undefined && /x-www-form-urlencoded/i.test(String(contentType));
 
 /** Only JSON and plain text: in markup, uploads and compressed data, secrets cannot be found. */
-export const isReadable = (contentType: string): boolean =>
+const isReadable = (contentType: string): boolean =>
   /^\s*(?:[^;]*json|text\/plain)\s*(?:;|$)/i.test(contentType);
 
 /** Keeps the start of a body as it passes. */

@@ -5,7 +5,14 @@ import type { RequestSection, ResponseSection } from '../record/request-sections
 import { MASK } from '../masking/secret-names.js';
 import { type Bodies, BodyTap, bodyText, isForm } from './bodies.js';
 import type { Transport } from './transport.js';
-import { isUndecodable, maskPath, sanitiseUrl, splitTarget, type UrlRedactor } from './urls.js';
+import {
+  isPlain,
+  isUndecodable,
+  maskPath,
+  sanitiseUrl,
+  splitTarget,
+  type UrlRedactor,
+} from './urls.js';
 
 /** The `request` and `response` sections of one exchange, with nothing secret in them. */
 export class Description {
@@ -14,6 +21,8 @@ export class Description {
   route: string | undefined;
   /** A router was asked and has none, so nothing says which segments are secret. */
   hasNoRoute = false;
+  /** The router does not show all its routes, so a request with none may hold the secret of one. */
+  mayHaveUnseenRoute = false;
   /** Those of the route. */
   #params: Record<string, unknown> | undefined;
   /** Those of every route and mount path that matched, any of which may name a secret. */
@@ -140,6 +149,16 @@ export class Description {
 
   #hidden(): string[] {
     const values = this.#urls.hiddenValues(this.#seenParams);
+    if (this.hasNoRoute && this.mayHaveUnseenRoute) values.push(...this.#suspects());
     return this.#refused.length > 0 ? [...this.#refused, ...values] : values;
+  }
+
+  #suspects(): string[] {
+    const { method, status = Infinity } = this.#transport;
+    const segments = this.path.split('/').filter(Boolean);
+    // A preflight always repeats a real path, and tells little by itself.
+    if (method === 'OPTIONS') return segments.filter((segment, at) => at > 0 || !isPlain(segment));
+    // What middleware has served was meant for it, and for no route.
+    return status < 300 ? [] : segments.filter((segment) => !isPlain(segment));
   }
 }

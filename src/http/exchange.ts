@@ -97,6 +97,10 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     };
   }
 
+  get hasEnded(): boolean {
+    return this.#ended !== undefined;
+  }
+
   /** Whether the code that is running was started by this request. */
   get isCurrent(): boolean {
     return requestIn(this.site.recorder.inheritance.getStore()) === this.#context;
@@ -278,8 +282,11 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
 
 const isFailure = (outcome: string): boolean => outcome === 'failure' || outcome === 'denied';
 
-/** Registered, so that `import` and `require` find the same record. */
-const EXCHANGE = Symbol.for('otel-audit.exchange');
+/**
+ * Registered, so that `import` and `require` find the same record. The number changes with the members
+ * of `Exchange`, so that another version of this package in the process never takes ours for its own.
+ */
+const EXCHANGE = Symbol.for('otel-audit.exchange.2');
 
 /** Lets `exchangeOf` find the exchange by a request or a context. */
 export function attach(holder: object, exchange: Exchange): void {

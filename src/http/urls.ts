@@ -66,6 +66,11 @@ export function isUndecodable(segment: string): boolean {
   }
 }
 
+/** Such as `reset`, `wp-login.php`, `v2` or `42`. Tokens, codes and e-mail addresses are not. */
+export function isPlain(segment: string): boolean {
+  return /^(?:v?\d{1,3}|[a-z]{0,15}(?:[._-][a-z]{1,15}){0,3})$/.test(segment);
+}
+
 /** A path with the segments masked that hold a hidden value, and with `guess` any that looks random. */
 export function maskPath(path: string, hidden: readonly string[], guess: boolean): string {
   if (hidden.length === 0 && !guess) return withoutPathParameters(path);

@@ -1,7 +1,6 @@
 // The bodies of the Fetch API can be read only once, so they are looked at without being taken.
 import { types } from 'node:util';
-import { nextTurn } from '../io/timers.js';
-import { type BodyTap, isReadable } from './bodies.js';
+import type { BodyTap } from './bodies.js';
 
 /** Bun and Deno send a body as a stream, with no length, once it has been looked at. */
 const MAY_LOOK = !process.versions.bun && !process.versions.deno;
@@ -31,34 +30,42 @@ function fieldsOf(form: FormData): Record<string, unknown> {
   return fields;
 }
 
-/** Feeds the tap from a copy of a body that was given whole, such as that of `Response.json`. */
+/** Feeds the tap with a body that was given whole, such as that of `Response.json`. No stream is read. */
 export async function tapResponse(response: Response, tap: BodyTap): Promise<void> {
-  const type = response.headers.get('content-type');
-  if (type === null || (MAY_LOOK && !response.body)) return;
-  const whole =
-    MAY_LOOK && isReadable(type) && mayBeWhole(response) && (await readWhole(response.clone()));
-  if (whole) tap.add(whole);
-  else tap.skip();
+  if (!response.headers.has('content-type')) return;
+  const whole = MAY_LOOK ? await wholeBodyOf(response) : undefined;
+  if (typeof whole === 'string' || types.isUint8Array(whole)) tap.add(whole);
+  else if (whole !== null) tap.skip();
 }
 
-/** Text and buffers become byte streams. What an application streams is nearly always another kind. */
-function mayBeWhole({ type, body }: Response): boolean {
-  try {
-    body?.getReader({ mode: 'byob' }).releaseLock();
-    return type === 'default';
-  } catch {
-    return false;
-  }
+interface ByteQueue {
+  closeRequested: boolean;
+  queueTotalSize: number;
+  queue?: { peek?(): { buffer: ArrayBuffer; byteOffset: number; byteLength: number } | undefined };
 }
 
-/** A whole body is one chunk, which is there at once. */
-async function readWhole(copy: Response): Promise<Uint8Array | undefined> {
-  const reader = (copy.body as ReadableStream<Uint8Array>).getReader();
-  const read = async (): Promise<Uint8Array | undefined> => {
-    const { value } = await reader.read();
-    return (await reader.read()).done ? value : undefined;
-  };
-  const whole = await Promise.race([read().catch(() => undefined), nextTurn()]);
-  reader.cancel().catch(() => {});
-  return whole ?? undefined;
+/**
+ * `null` if there is no body. No public member tells a whole body from a stream without pulling from
+ * it, so this looks where each implementation keeps one. With any other, only the type is recorded.
+ */
+async function wholeBodyOf(response: Response): Promise<unknown> {
+  // The light Response of @hono/node-server.
+  const light = hiddenIn<unknown[]>(response, 'cache');
+  if (light) return light[1];
+  if (!response.body) return null;
+  // Node.js 20 and 22 keep what they were given.
+  const state = hiddenIn<{ body?: { source: unknown } }>(response, 'state');
+  if (state) return state.body?.source ?? undefined;
+  // Node.js 24 queues it as one chunk, and closes the stream a microtask later.
+  await Promise.resolve();
+  const stream = hiddenIn<{ controller?: object }>(response.body, 'kState');
+  const bytes = hiddenIn<ByteQueue>(stream?.controller ?? {}, 'kState');
+  const chunk = bytes?.closeRequested ? bytes.queue?.peek?.() : undefined;
+  if (!chunk?.buffer || chunk.byteLength !== bytes?.queueTotalSize) return undefined;
+  return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+}
+
+function hiddenIn<Value>(holder: object, name: string): Value | undefined {
+  const key = Object.getOwnPropertySymbols(holder).find(({ description }) => description === name);
+  return key && Reflect.get(holder, key);
 }

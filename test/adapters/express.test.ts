@@ -32,6 +32,18 @@ describe.each([
     });
   });
 
+  test('shares no key with the first release, which may be in the same process', async () => {
+    const marks = ['otel-audit.exchange', 'otel-audit.watched'].map((name) => Symbol.for(name));
+    let found;
+    await recordOf('/a', (app) =>
+      app.get('/a', (request, response) => {
+        found = marks.filter((mark) => mark in request || mark in request.route.stack[0]);
+        response.end();
+      }),
+    );
+    expect(found).toEqual([]);
+  });
+
   test('masks a segment that cannot be decoded, also in the error', async () => {
     const attributes = await recordOf('/u/zq81%E0%A4%A', (app) => app.get('/u/:name', ok));
     expect([attributes.request.path, attributes.response.status]).toEqual(['/u/[REDACTED]', 400]);

@@ -78,6 +78,29 @@ describe.each([
     ]);
   });
 
+  test.each(['/reset/k7/', '//reset//k7'])("masks a route's secret in %s", async (path) => {
+    const { app, records } = await audited();
+    app.addHook('onRequest', async (_request, reply) => reply.code(401).send());
+    await fetch((await listening(app.get('/reset/:token', async () => 'ok'))) + path);
+    await expect
+      .poll(() => records()[0]?.attributes.request.path)
+      .toBe(path.replace('k7', '[REDACTED]'));
+  });
+
+  test("later plugins see a handler's name, arity and members", async () => {
+    const { app } = await audited();
+    const seen = [];
+    const openDoor = Object.assign(async function openDoor(_request, _reply) {}, {
+      scope: 'doors',
+    });
+    app.addHook(
+      'onRoute',
+      ({ handler }) => void seen.push(handler.name, handler.length, handler.scope),
+    );
+    app.post('/', openDoor);
+    expect(seen).toEqual([openDoor.name, 2, 'doors']);
+  });
+
   test("keeps the context across a route's own hooks, inside a scope", async () => {
     const { app, audit, nodes } = await audited();
     const inPool = AsyncLocalStorage.snapshot();
@@ -116,4 +139,13 @@ test('the Express middleware under middie learns the route', async () => {
       { attributes: { request } },
       { attributes: { request, response: { status: 404 } } },
     ]);
+});
+
+test('the Express middleware under middie masks the secret of a route that is not reached', async () => {
+  const { audit, records } = inMemory();
+  const app = fastify5({ forceCloseConnections: true });
+  await app.register(middie);
+  app.use(auditRequests(audit)).use((_request, response) => response.writeHead(401).end());
+  await fetch(`${await listening(app.get('/reset/:token', async () => 'ok'))}/reset/k7`);
+  await expect.poll(() => records()[0]?.attributes.request.path).toBe('/reset/[REDACTED]');
 });

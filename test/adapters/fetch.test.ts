@@ -73,19 +73,38 @@ test('a handler that gives no response has not succeeded', async () => {
   expect((await call(() => {})).audit.outcome).toBe('failure');
 });
 
-test.each([
-  ['does not read from a stream', undefined, 0],
-  ['looks no further than two chunks into a byte stream', 'bytes', 2],
-])('with logBodies, %s', async (_, type, pulls) => {
-  const pull = vi.fn((stream) => stream.enqueue(new Uint8Array([49])));
-  const endless = () => new ReadableStream({ type, pull }, { highWaterMark: 0 });
-  const headers = { 'content-type': 'application/json' };
-  const { answer, response } = await call(() => new Response(endless(), { headers }), {
-    init: { method: 'POST', body: endless(), duplex: 'half', headers },
+test.each([undefined, 'bytes'])(
+  'with logBodies, leaves a stream of type %s alone',
+  async (type) => {
+    const pull = vi.fn((stream) => stream.enqueue(new Uint8Array([49])));
+    const endless = () => new ReadableStream({ type, pull }, { highWaterMark: 0 });
+    const headers = { 'content-type': 'application/json' };
+    const stream = endless();
+    const { answer, response } = await call(() => new Response(stream, { headers }), {
+      init: { method: 'POST', body: endless(), duplex: 'half', headers },
+      options: { logBodies: true },
+    });
+    expect([pull.mock.calls.length, response.body]).toEqual([0, '[application/json]']);
+    expect(answer.body).toBe(stream);
+    expect((await answer.body.getReader().read()).value).toEqual(new Uint8Array([49]));
+  },
+);
+
+test('records a whole body and leaves it to be read', async () => {
+  const { answer, response } = await call(() => Response.json({ door: 'é' }), {
     options: { logBodies: true },
   });
-  expect([pull.mock.calls.length, response.body]).toEqual([pulls, '[application/json]']);
-  expect((await answer.body.getReader().read()).value).toEqual(new Uint8Array([49]));
+  expect([response.body, await answer.text()]).toEqual(['{"door":"é"}', '{"door":"é"}']);
+});
+
+test('nested wrappers write one record, and a request that is handled again gets another', async () => {
+  const { audit, records } = inMemory();
+  const handler = auditHandler(audit, auditHandler(audit, ok));
+  const request = new Request('https://app.example/');
+  const answers = [await handler(request), await handler(request)];
+  expect(records().map(({ attributes }) => attributes.audit.correlation.requestId)).toEqual(
+    answers.map(({ headers }) => headers.get('audit-id')),
+  );
 });
 
 test('records the fields of a form that the handler reads', async () => {

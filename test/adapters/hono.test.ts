@@ -34,6 +34,42 @@ describe.each([
     });
   });
 
+  test.each([
+    ['OPTIONS', '/reset/open', '/reset/[REDACTED]'],
+    ['OPTIONS', '/zq81', '/[REDACTED]'],
+    ['GET', '/v2/reset/zq81', '/v2/reset/[REDACTED]'],
+    ['PUT', '/reset/482913/', '/reset/[REDACTED]/'],
+    ['PUT', '/reset/kim@example.com', '/reset/[REDACTED]'],
+    ['GET', '/42/wp-login.php', '/42/wp-login.php'],
+  ])(
+    'masks what may be the secret of a route for another method: %s %s',
+    async (method, path, safe) => {
+      const refuse = async (c, _next) => c.body(null, 401);
+      const { request } = await call(
+        path,
+        (app) => app.use(cors(), refuse).post('/reset/:token', ok),
+        { method },
+      );
+      expect(request.path).toBe(safe);
+    },
+  );
+
+  test('keeps the path of a request that middleware serves', async () => {
+    const { request } = await call('/rpc/user.getById', (app) =>
+      app.use('/rpc/*', async (c, _next) => c.text('ok')),
+    );
+    expect(request.path).toBe('/rpc/user.getById');
+  });
+
+  test('records the 404 of a handler that takes next, but not one that it passes on', async () => {
+    const { audit, records } = inMemory();
+    const app = new Hono()
+      .use(auditRequests(audit))
+      .all('/doors/:door', (c, next) => (c.req.param('door') === 'own' ? c.notFound() : next()));
+    for (const path of ['/doors/other', '/doors/own']) await send(app, path);
+    await expect.poll(records).toMatchObject([{ attributes: { request: { path: '/doors/own' } } }]);
+  });
+
   test('leaves each handler its own parameters', async () => {
     const { answer } = await call('/doors/d1', (app) =>
       app

@@ -72,3 +72,18 @@ test('after deny the answer is 403, and no later middleware runs', async () => {
   expect([answer.status, await answer.text()]).toEqual([403, 'Forbidden']);
   expect([answer.headers.get('set-cookie'), later.mock.calls]).toEqual([null, []]);
 });
+
+test('middleware keeps its name, arity and members', async () => {
+  const { audit } = inMemory();
+  const router = new Router().get('/', ok);
+  const app = new Koa().use(auditRequests(audit)).use(router.routes()).use(refuse);
+  const traits = () =>
+    [...app.middleware, ...router.stack[0].stack].map((step) => [
+      step.name,
+      step.length,
+      step.router,
+    ]);
+  const before = traits();
+  await fetch(await listen(app.callback()));
+  expect(traits()).toEqual(before);
+});
