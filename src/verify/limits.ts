@@ -7,9 +7,9 @@ export const MAX_BYTES = 32 * 1024 * 1024;
 /** In OTLP, the deepest record that can be logged has a little over 400 levels. */
 export const MAX_DEPTH = 500;
 /** Brackets, commas and colons in a document, and in the documents within its strings. */
-export const MAX_MARKS = 3_000_000;
-/** Documents on a line, fields of a map, or cells of a row. */
-export const MAX_PIECES = 300_000;
+export const MAX_PUNCTUATION = 3_000_000;
+/** Documents on a line, different keys in a document, fields of a wrapper, or cells of a row. */
+export const MAX_ITEMS = 300_000;
 /** Documents within strings within documents. */
 export const MAX_WRAPPING = 6;
 /** How many times its size an archive may hold, once that is more than `MAX_BYTES`. */

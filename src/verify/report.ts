@@ -54,7 +54,7 @@ export interface Report {
   otherFormats: number;
   /** Lines that a killed writer began, and then wrote over in the same line. */
   unfinished: number;
-  /** Records in the middle of other text, of no stream in the export. */
+  /** Records, whole or damaged, in the middle of other text, of no stream in the export. */
   quotations: number;
   files: FileSummary[];
   skipped: Skipped[];

@@ -159,6 +159,13 @@ describe('what an end user typed', () => {
     });
   });
 
+  test('does not make log lines pass for CSV', async () => {
+    const { privateKey, keyFlag } = keyPair();
+    const lines = await signedLines(privateKey, { context: { tags: ['a', '[AUDIT-V1] b'] } });
+    const log = ['searched for a,"{""b"":1}"', ...lines].map((line) => `${STAMP} stdout F ${line}`);
+    expect(await verifyLines(log, ...keyFlag)).toMatchObject({ code: 0, records: 9 });
+  });
+
   test('is only counted where a message quotes it, unless it knows a stream of the export', async () => {
     const { privateKey, keyFlag } = keyPair();
     const lines = await signedLines(privateKey);
@@ -169,7 +176,12 @@ describe('what an end user typed', () => {
     );
     expect(
       await verifyLines([...lines, quoting(madeUp), quoting(madeUp.slice(0, -9))], ...keyFlag),
-    ).toMatchObject({ code: 0, records: 9, quotations: 1 });
+    ).toMatchObject({ code: 0, records: 9, quotations: 2 });
+    const damaged = [forged(lines[2]).slice(0, -9), forged(lines[2]).replaceAll('"', '&quot;')];
+    for (const text of damaged)
+      expect((await verifyLines([...lines, quoting(text)], ...keyFlag)).found).toEqual([
+        'unreadable 10',
+      ]);
     expect(await verifyLines([...lines, quoting(forged(lines[2]))], ...keyFlag)).toMatchObject({
       found: ['conflict 3-3'],
     });

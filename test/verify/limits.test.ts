@@ -6,6 +6,11 @@ import { edited, fileWith, keyPair, signedLines } from '../support/trails.js';
 const withSmallHeap = (...args) =>
   startCli(['verify', ...args], { env: { NODE_OPTIONS: '--max-old-space-size=256' } }).ended;
 const nested = (depth) => `{"audit":${'['.repeat(depth)}${']'.repeat(depth)}}`;
+const manyMaps = () =>
+  Array.from({ length: 1e4 }, (_, map) => {
+    const members = Array.from({ length: 100 }, (__, key) => `"k${map}_${key}":0`);
+    return `{${members}}`;
+  });
 
 test.each([
   ['nesting 5 million deep', () => nested(5e6), /line 1 is nested over 500 deep/],
@@ -25,7 +30,13 @@ test.each([
     () => JSON.stringify({ ['k'.repeat(1e6)]: { ...Array(1000).fill(0) } }),
     /characters of field names/,
   ],
-  ['a map of very many keys', () => JSON.stringify({ ...Array(4e5).fill(0) }), /fields in one map/],
+  ['a map of very many keys', () => JSON.stringify({ ...Array(4e5).fill(0) }), /different keys/],
+  ['a million keys over many maps', () => `{"a":[${manyMaps()}]}`, /300,000 different keys/],
+  [
+    'a million keys in strings',
+    () => JSON.stringify({ a: manyMaps().map((map) => `{"audit":${map}}`) }),
+    /300,000 different keys/,
+  ],
   ['a row of 20 million cells', () => `sep=,\n${','.repeat(2e7)}`, /line 2 has over .* in one row/],
   [
     'an archive of blank space',

@@ -1,8 +1,11 @@
 import { isObject } from '../../options.js';
 import { contentOf } from '../find/bytes.js';
 import { type Finding, nameOf } from '../findings.js';
-import type { Row } from '../hash/ledger.js';
 import { type Position, type Report, REPORT_VERSION } from '../report.js';
+import type { Streams } from './streams.js';
+
+const REWRITTEN =
+  'its hash is not the one in an earlier report, so it or a record before it was rewritten';
 
 /** A stream in an earlier report. */
 export interface Expected {
@@ -49,24 +52,21 @@ function isExpected(given: unknown): given is Expected {
   );
 }
 
-export interface Export {
-  has(stream: string): boolean;
-  rowsAt(stream: string, number: number): Row[];
-  /** Whether the export must hold a record of this time. Without `--window`, it must hold all. */
-  spans(time: string | undefined): boolean;
-}
-
-/** Step 3, across runs: what an earlier report saw must still be there. */
+/**
+ * Step 3, across runs: what an earlier report saw must still be there. `mustHold` says whether a record
+ * of some time belongs in this export.
+ */
 export function checkExpected(
   all: readonly Expected[],
-  now: Export,
+  streams: Streams,
+  mustHold: (time?: string) => boolean,
   onFinding: (finding: Finding) => void,
 ): NonNullable<Report['expected']> {
   const result: NonNullable<Report['expected']> = { checked: 0, presenceOnly: 0, notChecked: [] };
   for (const { stream, service, first, last, positions } of all) {
     const skip = (reason: string): unknown => result.notChecked.push({ stream, service, reason });
-    if (!now.has(stream)) {
-      if (!(positions ?? [undefined]).some((position) => now.spans(position?.time))) {
+    if (!streams.has(stream)) {
+      if (!(positions ? positions.some(({ time }) => mustHold(time)) : mustHold())) {
         skip(
           positions ? 'it lies outside the window' : 'it is absent, and its report has no times',
         );
@@ -76,38 +76,22 @@ export function checkExpected(
       onFinding({ type: 'missing', message, stream, from: first, to: last, records: [] });
     } else if (!positions) result.presenceOnly++;
     else {
-      const outside = positions.filter(
-        (position) => !checkPosition(stream, position, now, onFinding),
-      );
-      if (outside.length > 0)
-        skip(`${outside.map(({ number }) => `#${number}`).join(', ')} outside the window`);
+      const outside: string[] = [];
+      for (const { number, hash, time } of positions) {
+        const rows = streams.rowsAt(stream, number);
+        if (rows.some((row) => row.hash === hash)) continue;
+        const where = { stream, from: number, to: number, records: rows.map(nameOf) };
+        if (rows.length > 0) onFinding({ type: 'altered', message: REWRITTEN, ...where });
+        else if (!mustHold(time)) outside.push(`#${number}`);
+        else {
+          const message = `an earlier report has this record, of ${time}`;
+          onFinding({ type: 'missing', message, ...where });
+        }
+      }
+      if (outside.length > 0) skip(`${outside.join(', ')} outside the window`);
       if (outside.length === positions.length) continue;
     }
     result.checked++;
   }
   return result;
-}
-
-/** Says whether it could be checked. */
-function checkPosition(
-  stream: string,
-  { number, hash, time }: Position,
-  now: Export,
-  onFinding: (finding: Finding) => void,
-): boolean {
-  const rows = now.rowsAt(stream, number);
-  if (rows.length === 0 && !now.spans(time)) return false;
-  const where = { stream, from: number, to: number, records: rows.map(nameOf) };
-  if (rows.length === 0)
-    onFinding({
-      type: 'missing',
-      message: `an earlier report has this record, of ${time}`,
-      ...where,
-    });
-  else if (!rows.some((row) => row.hash === hash)) {
-    const message =
-      'its hash is not the one in an earlier report, so it or a record before it was rewritten';
-    onFinding({ type: 'altered', message, ...where });
-  }
-  return true;
 }

@@ -15,7 +15,7 @@ const MAX_KEPT = 10;
 const MAX_PENDING_MILLIS = 24 * 60 * 60 * 1000;
 
 /** The first and the last of some records. */
-class Span {
+class FirstAndLast {
   first: Row | undefined;
   last: Row | undefined;
 
@@ -31,7 +31,7 @@ class Span {
 }
 
 /** The records that carry one number. */
-interface Step {
+interface SameNumber {
   /** Those that differ. */
   versions: Row[];
   distinct: number;
@@ -41,17 +41,17 @@ interface Step {
 /** Step 3: walks one stream in the order of its numbers. */
 export class StreamCheck {
   /** Its valid checkpoints. */
-  readonly signed = new Span();
+  readonly signed = new FirstAndLast();
   readonly #summary: StreamSummary;
   readonly #rules: Rules;
   readonly #findings: Findings;
-  readonly #all = new Span();
-  readonly #ofUnknownKey = new Span();
-  readonly #ofSecondKey = new Span();
+  readonly #all = new FirstAndLast();
+  readonly #ofUnknownKey = new FirstAndLast();
+  readonly #ofSecondKey = new FirstAndLast();
   readonly #unknownKeyIds = new Set<string>();
   /** The records after the last valid checkpoint, and those of them that are dated long after it. */
-  #unsigned = new Span();
-  #overdue = new Span();
+  #unsigned = new FirstAndLast();
+  #overdue = new FirstAndLast();
   #previous: Row[] = [];
   #hasCheckpoint = false;
   #earliest = Infinity;
@@ -78,7 +78,7 @@ export class StreamCheck {
 
   /** Takes the stream's records in the order of their numbers. */
   run(rows: Iterable<Row>): StreamSummary {
-    for (const step of stepsOf(rows)) this.#check(step);
+    for (const group of groupByNumber(rows)) this.#check(group);
     if (this.#rules.signed) this.#checkSignatures();
     const [first, last] = [this.#all.first as Row, this.#all.last as Row];
     const positions = new Map([...this.signed.ends, last].map((row) => [row.number, row]));
@@ -95,7 +95,7 @@ export class StreamCheck {
     });
   }
 
-  #check({ versions, distinct, copies }: Step): void {
+  #check({ versions, distinct, copies }: SameNumber): void {
     const [record, previous] = [versions[0] as Row, this.#previous[0]];
     this.#summary.records += distinct;
     this.#summary.duplicates += copies - distinct;
@@ -161,7 +161,7 @@ export class StreamCheck {
     if (isSigned(row)) {
       this.signed.add(row);
       if (detail !== this.signed.first?.detail) this.#ofSecondKey.add(row);
-      [this.#unsigned, this.#overdue] = [new Span(), new Span()];
+      [this.#unsigned, this.#overdue] = [new FirstAndLast(), new FirstAndLast()];
     } else {
       this.#unsigned.add(row);
       // Written so that a time that is no number is overdue too.
@@ -226,23 +226,23 @@ function withCause(message: string, cause: string | undefined): string {
 }
 
 /** Groups rows by their number. Records with equal hashes are one, unless only one is contradicted. */
-function* stepsOf(rows: Iterable<Row>): Generator<Step> {
-  let step: Step | undefined;
+function* groupByNumber(rows: Iterable<Row>): Generator<SameNumber> {
+  let group: SameNumber | undefined;
   let seen: Set<string> | undefined;
   for (const row of rows) {
-    const first = step?.versions[0];
-    if (step && first?.number === row.number) {
-      step.copies++;
+    const first = group?.versions[0];
+    if (group && first?.number === row.number) {
+      group.copies++;
       seen ??= new Set([first.kind + first.hash]);
       if (seen.has(row.kind + row.hash)) continue;
       // Past the versions that are kept, each counts as different.
-      if (++step.distinct > MAX_KEPT) continue;
+      if (++group.distinct > MAX_KEPT) continue;
       seen.add(row.kind + row.hash);
-      step.versions.push(row);
+      group.versions.push(row);
     } else {
-      if (step) yield step;
-      [step, seen] = [{ versions: [row], distinct: 1, copies: 1 }, undefined];
+      if (group) yield group;
+      [group, seen] = [{ versions: [row], distinct: 1, copies: 1 }, undefined];
     }
   }
-  if (step) yield step;
+  if (group) yield group;
 }

@@ -1,6 +1,5 @@
 import type { Place } from '../find/found.js';
-import type { Entry, Row } from '../hash/ledger.js';
-import { Ledger } from '../hash/ledger.js';
+import { type Entry, Ledger, type Row } from '../hash/ledger.js';
 import { excerpt, MAX_RECORDS, MAX_STREAMS, Refusal } from '../limits.js';
 
 interface Stream {

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { pipeline } from 'node:stream/promises';
 import { parse } from 'csv-parse';
-import { MAX_BYTES, MAX_PIECES, tooLong, tooMany } from '../limits.js';
+import { MAX_BYTES, MAX_ITEMS, tooLong, tooMany } from '../limits.js';
 import type { Chunks } from './bytes.js';
 import type { Field } from './fields.js';
 import type { Place } from './found.js';
@@ -9,6 +9,11 @@ import type { Place } from './found.js';
 /** In the order that breaks a tie. */
 const SEPARATORS = ['\t', ';', '|', ','];
 const NAMES_OUR_COLUMN = /audit\.|log\.record\.original/;
+const HEADER = /^(?=.*[\t;|,])[\w .@{}"\t;|,-]+$/;
+const QUOTED_CELL = /(?<=^|[\t;|,]) *(?:"[^"]*(?:"|$(?![^])))+/gm;
+/** One that holds JSON, or a line in the Saagie format. */
+const QUOTED_CELL_OF_OURS = /(?:^|[\t;|,]) *"[^"\n{]{0,200}(?:\{""[\w@]|\[AUDIT-V1\] )/m;
+const LINE_OF_JSON = /^[[ ]*\{(?:"[^"]|\s*$)/m;
 /** What Windows-1252 has at 0x80 to 0x9f, where Node.js 20 decodes it as Latin-1. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
@@ -18,21 +23,16 @@ export function csvSeparatorOf(path: string, start: Buffer): string | undefined 
   const declared = /^"?sep=([\t;|,])"?[\r\n]/.exec(text)?.[1];
   if (declared) return declared;
   const [firstLine = ''] = /^.*/.exec(text) ?? [];
-  const isCsv =
+  const isNamed =
     /\.[ct]sv(?:\.gz)?$/i.test(path) ||
-    // A quoted cell that holds JSON, or a line in the Saagie format.
-    /(?:^|[\t;|,]) *"[^"\n{]{0,200}(?:\{""[\w@]|\[AUDIT-V1\] )/m.test(text) ||
-    (NAMES_OUR_COLUMN.test(firstLine) &&
-      /^[\w .@{}"\t;|,-]+$/.test(firstLine) &&
-      /[\t;|,]/.test(firstLine));
-  if (!isCsv || /^[[ ]*\{(?:"[^"]|\s*$)/m.test(withoutQuotedCells(text))) return undefined;
-  const rows = withoutQuotedCells(text).split(/[\r\n]+/, 100);
+    (NAMES_OUR_COLUMN.test(firstLine) && HEADER.test(firstLine));
+  if (!isNamed && !QUOTED_CELL_OF_OURS.test(text)) return undefined;
+  // JSON outside the quoted cells shows that these are log lines, and the cell only someone's text.
+  const unquoted = text.replace(QUOTED_CELL, '');
+  if (LINE_OF_JSON.test(unquoted) || (!isNamed && /\{"[^"]/.test(unquoted))) return undefined;
+  const rows = unquoted.split(/[\r\n]+/, 100);
   const scores = SEPARATORS.map((each) => rows.filter((row) => row.includes(each)).length);
   return SEPARATORS[scores.indexOf(Math.max(1, ...scores))] ?? ',';
-}
-
-function withoutQuotedCells(text: string): string {
-  return text.replace(/(?<=^|[\t;|,]) *(?:"[^"]*(?:"|$(?![^])))+/gm, '');
 }
 
 /**
@@ -74,7 +74,7 @@ export async function readRows(
     for await (const chunk of chunks) {
       if ((bytes += chunk.length) > MAX_BYTES) throw tooLong();
       for (let at = -1; (at = chunk.indexOf(separator, at + 1)) >= 0;) separators++;
-      if (separators > 10 * MAX_PIECES) throw tooMany('separators in one row', 10 * MAX_PIECES);
+      if (separators > 10 * MAX_ITEMS) throw tooMany('separators in one row', 10 * MAX_ITEMS);
       yield isFirst && chunk.toString('hex', 0, 3) === 'efbbbf' ? chunk.subarray(3) : chunk;
       isFirst = false;
     }
@@ -88,7 +88,7 @@ export async function readRows(
     relax_column_count: true,
     relax_quotes: true,
     on_record(cells: string[]) {
-      if (cells.length > MAX_PIECES) throw tooMany('cells', MAX_PIECES);
+      if (cells.length > MAX_ITEMS) throw tooMany('cells', MAX_ITEMS);
       takeRow(cells);
       return null;
     },

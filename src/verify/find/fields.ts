@@ -1,6 +1,7 @@
 import { isObject } from '../../options.js';
-import { MAX_BYTES, MAX_PIECES, tooMany } from '../limits.js';
+import { MAX_BYTES, MAX_ITEMS, tooMany } from '../limits.js';
 import type { Members } from './found.js';
+import { isOurs } from './shapes.js';
 
 /** A member of a wrapper or a cell of a row, named as a store that flattens would name it. */
 export interface Field {
@@ -15,21 +16,21 @@ function pathJoiner(): (prefix: string, key: string | number) => string {
   let [paths, characters] = [0, 0];
   return (prefix, key) => {
     const path = prefix === '' ? `${key}` : `${prefix}.${key}`;
-    if (++paths > MAX_PIECES) throw tooMany('fields in one map', MAX_PIECES);
+    if (++paths > MAX_ITEMS) throw tooMany('fields in one map', MAX_ITEMS);
     if ((characters += path.length) > MAX_BYTES)
       throw tooMany('characters of field names', MAX_BYTES);
     return path;
   };
 }
 
-/** Flattens nested maps. A list is one field, and so is a map that `isWhole`. */
-export function fieldsOf(map: Members, isWhole: (map: Members) => boolean): Field[] {
+/** Flattens nested maps. A list is one field, and so is a record. */
+export function fieldsOf(map: Members): Field[] {
   const fields: Field[] = [];
   const join = pathJoiner();
   (function add(members: Members, prefix: string): void {
     for (const key in members) {
       const [path, value] = [join(prefix, key), members[key]];
-      if (isObject(value) && !isWhole(value)) add(value, path);
+      if (isObject(value) && !isOurs(value)) add(value, path);
       else fields.push({ path, key, value });
     }
   })(map, '');

@@ -33,9 +33,16 @@ export type Found = (
 ) & {
   /** It stood in the middle of a string, where a log message may quote what a user typed. */
   isQuoted?: boolean;
+  /** The stream id that the quoting string holds. */
+  namedStream?: string | undefined;
 };
 
 export const unreadable = (why: string): Found => ({ kind: 'unreadable', why });
+
+export function membersOutside(names: ReadonlySet<string>, map: Members): Members {
+  const others = Object.keys(map).filter((name) => !names.has(name));
+  return others.length === 0 ? {} : Object.fromEntries(others.map((name) => [name, map[name]]));
+}
 
 export function sequenceOf({ attributes: { audit } }: Content): Members {
   return isObject(audit) && isObject(audit.sequence) ? audit.sequence : {};

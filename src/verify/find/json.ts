@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { MAX_DEPTH, MAX_PIECES, tooMany } from '../limits.js';
+import { MAX_DEPTH, MAX_PUNCTUATION, MAX_ITEMS, tooMany } from '../limits.js';
 import type { Members } from './found.js';
 
 // `JSON.parse`, and what it does not tell: where a value ends, whether other readers would see the
@@ -12,26 +12,26 @@ export interface Extent {
   open: number;
   isTooDeep: boolean;
   /** Opening brackets, commas and colons: a measure of the memory that parsing will take. */
-  marks: number;
+  punctuation: number;
   keys: number;
 }
 
-/** Measures the map, list or string at `start`, or the rest of one that has `open` brackets. */
-export function measure(text: string, start: number, open = 0): Extent {
-  const extent = { end: start, open, isTooDeep: false, marks: 0, keys: 0 };
-  /** By depth, the keys of each map that is open. */
-  const widths: number[] = [];
+/** Measures the map, list or string that begins the text, or the rest of one that has `open` brackets. */
+export function measure(text: string, open = 0, onKey?: (key: string) => void): Extent {
+  const extent = { end: 0, open, isTooDeep: false, punctuation: 0, keys: 0 };
+  let stringStart = 0;
+  let stringEnd = 0;
   do {
     switch (text[extent.end++]) {
       case '"':
-        extent.end = endOfString(text, extent.end);
+        stringStart = extent.end;
+        stringEnd = extent.end = endOfString(text, stringStart);
         if (extent.end < 0) return { ...extent, end: text.length, open: extent.open || 1 };
         break;
       case '{':
       case '[':
-        extent.marks++;
+        extent.punctuation++;
         if (++extent.open > MAX_DEPTH) extent.isTooDeep = true;
-        else widths[extent.open] = 0;
         break;
       case '}':
       case ']':
@@ -39,15 +39,11 @@ export function measure(text: string, start: number, open = 0): Extent {
         break;
       case ':':
         extent.keys++;
-        extent.marks++;
-        if (
-          !extent.isTooDeep &&
-          (widths[extent.open] = (widths[extent.open] ?? 0) + 1) > MAX_PIECES
-        )
-          throw tooMany('fields in one map', MAX_PIECES);
+        extent.punctuation++;
+        onKey?.(text.slice(stringStart, stringEnd));
         break;
       case ',':
-        extent.marks++;
+        extent.punctuation++;
     }
   } while (extent.open > 0 && extent.end < text.length);
   return extent;
@@ -61,6 +57,29 @@ function endOfString(text: string, from: number): number {
     if (backslashes % 2 === 0) return at + 1;
   }
   return -1;
+}
+
+/** Refuses what `JSON.parse` has no room for, in a document and those within its strings together. */
+export class ParseBudget {
+  #punctuation = 0;
+  #keys: Set<string> | undefined;
+
+  renew(): void {
+    this.#punctuation = 0;
+    this.#keys = undefined;
+  }
+
+  spend(text: string, punctuation: number): void {
+    this.#punctuation += punctuation;
+    if (this.#punctuation > MAX_PUNCTUATION)
+      throw tooMany('JSON brackets and separators', MAX_PUNCTUATION);
+    // A new key takes far more memory than a repeated one. Little punctuation cannot hold too many keys.
+    if (this.#punctuation <= MAX_ITEMS) return;
+    const keys = (this.#keys ??= new Set());
+    measure(text, 0, (key) => {
+      if (keys.add(key).size > MAX_ITEMS) throw tooMany('different keys', MAX_ITEMS);
+    });
+  }
 }
 
 export interface Document {
@@ -121,10 +140,12 @@ export function timeOf(map: Members, key: keyof typeof DIGITS): string | undefin
   return digits?.includes('e') && digits === Number(time).toExponential() ? String(time) : digits;
 }
 
-/** The value of a whole text, if it is JSON within the limits and no reader could differ on it. */
-export function parseWhole(text: string, maxMarks: number): unknown {
-  const { open, isTooDeep, marks, keys } = measure(text.trimStart(), 0);
-  const document = open > 0 || isTooDeep || marks > maxMarks ? undefined : parse(text, keys);
+/** The value of a whole text, if it is JSON on which no reader could differ. */
+export function parseWhole(text: string): unknown {
+  const { open, isTooDeep, punctuation, keys } = measure(text.trimStart());
+  if (open > 0 || isTooDeep) return undefined;
+  new ParseBudget().spend(text.trimStart(), punctuation);
+  const document = parse(text, keys);
   return document?.isAmbiguous ? undefined : document?.value;
 }
 

@@ -57,7 +57,7 @@ export class IndentedDocuments {
       this.#open = { lines: ['{'], length: 1, brackets: 1, line, isUtf8 };
       return;
     }
-    const { end, open: brackets } = measure(text, 0, open.brackets);
+    const { end, open: brackets } = measure(text, open.brackets);
     const own = text.slice(0, end).trim();
     open.lines.push(own);
     open.brackets = brackets;

@@ -1,8 +1,14 @@
 import { isObject } from '../../options.js';
 import { SEVERITY_NUMBERS } from '../../record/event.js';
-import { type ExportedRecord, type Found, type Members, unreadable } from './found.js';
+import {
+  type ExportedRecord,
+  type Found,
+  type Members,
+  membersOutside,
+  unreadable,
+} from './found.js';
 import { timeOf } from './json.js';
-import { namesNodeField } from './shown.js';
+import { namesNodeField } from './shapes.js';
 
 /** Something that OTLP JSON does not allow, so that readers may differ on it. */
 class Malformed extends Error {}
@@ -17,10 +23,6 @@ const MEMBERS = new Set(
   observedTimeUnixNano severityNumber severityText body eventName flags traceId spanId
   droppedAttributesCount`.split(/\s+/),
 );
-
-export function isRequest(map: Members): boolean {
-  return Array.isArray(map.resourceLogs) || Array.isArray(map.resource_logs);
-}
 
 export interface OtlpReader {
   /** Gets each audit record, with its members that OTLP does not define. */
@@ -40,11 +42,11 @@ export function readRequest(request: Members, reader: OtlpReader): Found[] {
     for (const group of below(request, 'resourceLogs')) {
       const resource = attributesOf(group.resource);
       for (const scoped of below(group, 'scopeLogs')) {
-        const shadow = Object.keys(attributesOf(scoped.scope)).find(namesNodeField);
+        const scopeField = Object.keys(attributesOf(scoped.scope)).find(namesNodeField);
         for (const given of below(scoped, 'logRecords')) {
           const beside = unknownMembersOf(given);
           const isAudit = mapsIn(given.attributes, 'attributes').some(isAuditAttribute);
-          const record = isAudit && recordOf(given, resource, shadow);
+          const record = isAudit && recordOf(given, resource, scopeField);
           found.push(record ? reader.record(record, beside) : reader.other(given));
         }
       }
@@ -63,7 +65,11 @@ function isAuditAttribute({ key, value }: Members): boolean {
   return (key === 'audit' && isMap) || key === 'audit.auditId';
 }
 
-function recordOf(given: Members, resource: Members, shadow: string | undefined): ExportedRecord {
+function recordOf(
+  given: Members,
+  resource: Members,
+  scopeField: string | undefined,
+): ExportedRecord {
   const time = given.timeUnixNano === undefined ? '0' : timeOf(given, 'timeUnixNano');
   if (time === undefined) throw new Malformed('"timeUnixNano" is no time');
   const attributes = mapOf(given.attributes);
@@ -76,15 +82,19 @@ function recordOf(given: Members, resource: Members, shadow: string | undefined)
     typeof severity === 'string' &&
     severityNumber !== SEVERITY_NUMBERS[severity as 'INFO'] &&
     severityNumber !== `SEVERITY_NUMBER_${severity}`;
-  const contradictedBy = isOtherEvent ? 'eventName' : isOtherSeverity ? 'severityNumber' : shadow;
+  const contradictedBy = isOtherEvent
+    ? 'eventName'
+    : isOtherSeverity
+      ? 'severityNumber'
+      : scopeField;
   return { time, severity, body: valueOf(given.body), resource, attributes, contradictedBy };
 }
 
 function unknownMembersOf(holder: Members): Members {
-  const names = Object.keys(holder).filter((name) => !MEMBERS.has(name));
-  const misspelt = names.find((name) => OTHER_SPELLING.test(name));
+  const unknown = membersOutside(MEMBERS, holder);
+  const misspelt = Object.keys(unknown).find((name) => OTHER_SPELLING.test(name));
   if (misspelt) throw new Malformed(`"${misspelt}" is not in camel case`);
-  return Object.fromEntries(names.map((name) => [name, holder[name]]));
+  return unknown;
 }
 
 function mapsIn(list: unknown, name: string): Members[] {
@@ -126,14 +136,14 @@ function valueOf(given: unknown): unknown {
   if (kind === 'intValue' && (Number.isInteger(value) || isSpelt(INTEGER)))
     return Number.isSafeInteger(Number(value)) || typeof value === 'number'
       ? Number(value)
-      : foreign(given);
+      : unmatchable(given);
   if (kind === 'doubleValue' && (typeof value === 'number' || isSpelt(DOUBLE)))
-    return Number.isFinite(Number(value)) ? Number(value) : foreign(given);
-  if (kind === 'bytesValue' && typeof value === 'string') return foreign(given);
+    return Number.isFinite(Number(value)) ? Number(value) : unmatchable(given);
+  if (kind === 'bytesValue' && typeof value === 'string') return unmatchable(given);
   throw new Malformed(`a "${kind.slice(0, 20)}" has a value of another type`);
 }
 
 /** For what others may add but we never write. No record has a lone surrogate, so none equals this. */
-function foreign(given: unknown): string {
+function unmatchable(given: unknown): string {
   return `\ud800${JSON.stringify(given)}`;
 }

@@ -1,15 +1,10 @@
-import { MAX_DEPTH, MAX_MARKS, MAX_PIECES, Refusal, tooMany } from '../limits.js';
-import { type Document, isUnfinished, measure, parse } from './json.js';
+import { MAX_DEPTH, MAX_ITEMS, Refusal, tooMany } from '../limits.js';
+import { type Document, isUnfinished, measure, parse, type ParseBudget } from './json.js';
 import { mayBeOurs } from './wording.js';
 
 /** Every character of a text is in exactly one piece. */
 export type Piece =
   ({ kind: 'json'; text: string } & Document) | { kind: 'unfinished' | 'text'; text: string };
-
-/** What the documents within one outermost document have left of `MAX_MARKS`. */
-export interface Allowance {
-  marks: number;
-}
 
 /** How a `json` line or an OTLP request begins. Within a string, its quotation marks are escaped. */
 const RECORD_START = /\{"resourceLogs":|\{"Timestamp":"?\d+"?,"SeverityText":/g;
@@ -25,9 +20,9 @@ function indexOf(pattern: RegExp, text: string, from: number): number {
 
 /**
  * Cuts a text into JSON documents and what lies between them: prefixes, the brackets and commas of a
- * list, and whatever is not JSON. A line renews the allowance for each document; a string does not.
+ * list, and whatever is not JSON. A line renews the budget for each document; a string does not.
  */
-export function* piecesOf(text: string, allowance: Allowance, isLine: boolean): Generator<Piece> {
+export function* piecesOf(text: string, budget: ParseBudget, isLine: boolean): Generator<Piece> {
   let pieces = 0;
   /** Where the text that is in no piece yet begins. */
   let from = 0;
@@ -35,15 +30,15 @@ export function* piecesOf(text: string, allowance: Allowance, isLine: boolean): 
   let isDamaged = false;
   let stop = text.length;
   for (let start = 0; (start = indexOf(OPENING, text, start)) < text.length;) {
-    if (++pieces > MAX_PIECES) throw tooMany('JSON documents', MAX_PIECES);
+    if (++pieces > MAX_ITEMS) throw tooMany('JSON documents', MAX_ITEMS);
     if (isDamaged && start >= stop) stop = indexOf(RECORD_START, text, start + 1);
     const rest = text.slice(start, stop);
-    const { end, open, isTooDeep, marks, keys } = measure(rest, 0);
+    const { end, open, isTooDeep, punctuation, keys } = measure(rest);
     const own = rest.slice(0, end);
-    if (isLine) allowance.marks = MAX_MARKS;
+    if (isLine) budget.renew();
     if (isLine && isTooDeep && mayBeOurs(own))
       throw new Refusal(`is nested over ${MAX_DEPTH} deep.`);
-    if ((allowance.marks -= marks) < 0) throw tooMany('JSON brackets and separators', MAX_MARKS);
+    budget.spend(own, punctuation);
 
     const isString = own[0] === '"';
     const isWorthParsing = isString

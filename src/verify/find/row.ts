@@ -1,6 +1,7 @@
 import { type Field, stringsIn } from './fields.js';
 import { type Found, unreadable } from './found.js';
-import { compareShown, COPY_NAME } from './shown.js';
+import { COPY_NAME, namesNodeField } from './shapes.js';
+import { compareShown } from './shown.js';
 import { TOKEN_WORDING } from './wording.js';
 
 // A store may show a record's values beside the record, and a user may have typed a record into one
@@ -66,12 +67,16 @@ function showsRecord(fields: Field[]): boolean {
   const isOfNode = (field: Field): boolean =>
     isSequenceField(field) ||
     /(?:^|\.)(?:Attributes\.audit\.|attributes\.audit\.auditId$)/.test(field.path) ||
-    /(?:^|\.)audit\.auditId$/.test(field.key);
-  const isBody = ({ path, value }: Field): boolean =>
-    path === 'Body' && typeof value === 'string' && value.includes(`(${TOKEN_WORDING}: `);
+    /(?:^|\.)audit\.(?:auditId|actor\.actorUID)$/.test(field.key);
+  const hasToken = (value: unknown): boolean =>
+    typeof value === 'string' && value.includes(`(${TOKEN_WORDING}: `);
+  const filled = fields.filter(({ value }) => (value ?? '') !== '');
   return (
-    fields.some((field) => (field.value ?? '') !== '' && isOfNode(field)) ||
-    (fields.some(isBody) && fields.some(({ path }) => path === 'SeverityText'))
+    filled.some(isOfNode) ||
+    (filled.some(({ value }) => hasToken(value)) &&
+      filled.some(({ key }) => namesNodeField(key))) ||
+    (hasToken(filled.find(({ path }) => path === 'Body')?.value) &&
+      filled.some(({ path }) => path === 'SeverityText'))
   );
 }
 

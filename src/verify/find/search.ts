@@ -1,27 +1,23 @@
 import { isObject } from '../../options.js';
-import { MAX_MARKS, MAX_WRAPPING } from '../limits.js';
+import { MAX_WRAPPING } from '../limits.js';
 import { type Field, fieldsOf } from './fields.js';
 import {
   type ExportedRecord,
   type Found,
   isChained,
   type Members,
+  membersOutside,
   sequenceOf,
   unreadable,
 } from './found.js';
-import { timeOf } from './json.js';
-import { isRequest, readRequest } from './otlp.js';
-import { type Allowance, piecesOf } from './pieces.js';
+import { ParseBudget, timeOf } from './json.js';
+import { readRequest } from './otlp.js';
+import { piecesOf } from './pieces.js';
 import { isFromStore, readRow } from './row.js';
-import { compareShown, COPY_NAME } from './shown.js';
+import { isJsonLine, isOtherFormat, isRequest, isSaagieLine, LINE_MEMBERS } from './shapes.js';
+import { compareShown } from './shown.js';
 import { criPartOf, entryPartOf, type Part } from './split-lines.js';
-import {
-  isOtherFormat,
-  isSaagieLine,
-  looksLikeRecord,
-  mayBeOurs,
-  TOKEN_WORDING,
-} from './wording.js';
+import { looksLikeRecord, mayBeOurs, streamNamedIn, TOKEN_WORDING } from './wording.js';
 
 // The one rule for wrappers: a record may be any map in a document, or the whole of any string.
 // What is inside a record is data, and is never searched.
@@ -29,19 +25,15 @@ import {
 export interface Scope {
   /** How many strings this text is inside. */
   depth: number;
-  allowance: Allowance;
+  budget: ParseBudget;
   /** Takes a part of a split line, and returns the line if that completes it. */
   join: ((part: Part) => Buffer | undefined) | undefined;
 }
 
 export function newScope(join?: Scope['join']): Scope {
-  return { depth: 0, allowance: { marks: MAX_MARKS }, join };
+  return { depth: 0, budget: new ParseBudget(), join };
 }
 
-const LINE_MEMBERS = new Set(
-  `Timestamp SeverityText InstrumentationScope Caller Function Body Resource Attributes
-  TraceId SpanId`.split(/\s+/),
-);
 /** What a machine puts before a line: `kubectl logs`, a container runtime, or `docker compose`. */
 const MACHINE_PREFIX =
   /^(?:[\s\ufeff[,"]|pod\/[^\s\]]+\]|\d{4}-\d\d-\d\dT\S+\s|std(?:out|err) [PF] |[\w.-]+ +\| )*$/;
@@ -51,7 +43,7 @@ const MAX_PREFIX_LENGTH = 1000;
 export function* searchLine(text: string, scope: Scope): Generator<Found> {
   if (text[0] !== '{' && isSaagieLine(text)) return yield { kind: 'otherFormat' };
   let rest = '';
-  for (const piece of piecesOf(text, scope.allowance, scope.depth === 0)) {
+  for (const piece of piecesOf(text, scope.budget, scope.depth === 0)) {
     if (piece.kind === 'unfinished') yield { kind: 'unfinished' };
     else if (piece.kind !== 'json') rest += piece.text;
     else {
@@ -75,31 +67,14 @@ function searchValue(value: unknown, scope: Scope): Found[] {
   if (isOtherFormat(value)) return [{ kind: 'otherFormat', document: value }];
   if (isRequest(value)) return searchRequest(value, scope);
   if (isJsonLine(value)) return searchJsonLine(value, scope);
-  const fields = fieldsOf(value, isRecognised);
+  const fields = fieldsOf(value);
   const part = scope.join && !isFromStore(fields) ? entryPartOf(value) : undefined;
   if (!part) return searchRow(fields, scope);
   const others = fields.filter(({ path }) => path !== 'log');
   return [...searchPart(part, scope), ...searchRow(others, scope)];
 }
 
-function isRecognised(map: Members): boolean {
-  return isJsonLine(map) || isRequest(map) || isOtherFormat(map);
-}
-
-function isJsonLine(map: Members): boolean {
-  const { Attributes: attributes } = map;
-  if (!isObject(attributes)) return false;
-  // A back end that flattens would show the second kind as an audit record too.
-  if (!isObject(attributes.audit) && attributes['audit.auditId'] === undefined) return false;
-  if (map.Timestamp !== undefined) return true;
-  // With no time it is a damaged line, unless it has the marks of a store's document.
-  return (
-    Object.keys(map).every((key) => LINE_MEMBERS.has(key)) &&
-    'log.record.uid' in attributes &&
-    !Object.keys(attributes).some((key) => COPY_NAME.test(key))
-  );
-}
-
+/** A string is whole if only a machine's prefix stands before its JSON. Any other is a quotation. */
 function searchString(text: string, scope: Scope, isLine = false): Found[] {
   if (scope.depth >= MAX_WRAPPING)
     return looksLikeRecord(text) ? [unreadable('has a record inside too many wrappers')] : [];
@@ -111,7 +86,9 @@ function searchString(text: string, scope: Scope, isLine = false): Found[] {
   const isWhole =
     isLine ||
     (start >= 0 && start < MAX_PREFIX_LENGTH && MACHINE_PREFIX.test(text.slice(0, start)));
-  return isWhole ? found : found.map((each) => ({ ...each, isQuoted: true }));
+  if (isWhole) return found;
+  const namedStream = streamNamedIn(text);
+  return found.map((each) => ({ ...each, isQuoted: true, namedStream }));
 }
 
 function searchPart(part: Part, scope: Scope): Found[] {
@@ -122,7 +99,7 @@ function searchPart(part: Part, scope: Scope): Found[] {
 
 function searchRequest(request: Members, scope: Scope): Found[] {
   return readRequest(request, {
-    record: (record, beside) => withBeside(record, fieldsOf(beside, isRecognised), scope),
+    record: (record, beside) => checkBeside(record, fieldsOf(beside), scope),
     other: (value) => searchValue(value, scope),
   });
 }
@@ -137,31 +114,28 @@ function searchJsonLine(line: Members, scope: Scope): Found[] {
     traceId: line.TraceId,
     spanId: line.SpanId,
   };
-  const others = Object.keys(line).filter((key) => !LINE_MEMBERS.has(key));
-  const beside =
-    others.length === 0
-      ? []
-      : fieldsOf(Object.fromEntries(others.map((key) => [key, line[key]])), isRecognised);
+  const beside = fieldsOf(membersOutside(LINE_MEMBERS, line));
   // A store may have parsed the line into these members, and have kept its text beside them.
   for (const { value } of [...addedCopiesOf(record), ...beside]) {
-    const copy = typeof value === 'string' && onlyRecordOf(searchString(value, asData(scope)));
+    const copy =
+      typeof value === 'string' && onlyRecordOf(searchString(value, withoutJoining(scope)));
     if (copy && sequenceOf(copy).stream === sequenceOf(record).stream)
-      return searchRow(fieldsOf(line, isRecognised), scope);
+      return searchRow(fieldsOf(line), scope);
   }
-  return withBeside(record, beside, scope);
+  return checkBeside(record, beside, scope);
 }
 
 /** A record that stands as a map. Its strings are data, but for a copy that was added on the way. */
-function withBeside(record: ExportedRecord, beside: Field[], scope: Scope): Found[] {
+function checkBeside(record: ExportedRecord, beside: Field[], scope: Scope): Found[] {
   const found: Found[] = [{ kind: 'record', record }];
   for (const { key, value } of isChained(record) ? addedCopiesOf(record) : []) {
-    const inside = searchValue(value, asData(scope));
+    const inside = searchValue(value, withoutJoining(scope));
     record.copy ??= onlyRecordOf(inside);
     if (inside.some(({ kind }) => kind === 'unreadable')) record.contradictedBy ??= key;
   }
   if (beside.length === 0) return found;
   const others = compareShown(record, beside, '').filter(({ value }) => typeof value !== 'string');
-  return found.concat(others.flatMap(({ value }) => searchValue(value, asData(scope))));
+  return found.concat(others.flatMap(({ value }) => searchValue(value, withoutJoining(scope))));
 }
 
 function addedCopiesOf(record: ExportedRecord): Field[] {
@@ -175,12 +149,12 @@ function addedCopiesOf(record: ExportedRecord): Field[] {
 
 /** The fields of a wrapper, or the cells of a CSV row. */
 export function searchRow(fields: Field[], given: Scope): Found[] {
-  const scope = isFromStore(fields) ? asData(given) : given;
+  const scope = isFromStore(fields) ? withoutJoining(given) : given;
   return readRow(fields, (value) => searchValue(value, scope));
 }
 
 /** For values that may turn out to be data, which must leave no part of a line behind. */
-const asData = (scope: Scope): Scope => ({ ...scope, join: undefined });
+const withoutJoining = (scope: Scope): Scope => ({ ...scope, join: undefined });
 
 function onlyRecordOf([found, second]: Found[]): ExportedRecord | undefined {
   return found?.kind === 'record' && !found.isQuoted && !second ? found.record : undefined;

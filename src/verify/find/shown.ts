@@ -1,27 +1,18 @@
 import { SERVICE_KEYS } from '../../integrity/signed-form.js';
 import { isObject } from '../../options.js';
-import { MAX_PIECES } from '../limits.js';
 import { type Field, valuesByPath } from './fields.js';
 import type { ExportedRecord, Members } from './found.js';
 import { parseWhole } from './json.js';
+import { COPY_NAME } from './shapes.js';
 
 // An analyst sees the fields that a store made of a record, and not the record. They must agree.
 
-/** Where keep-original.yaml puts its copy. The match begins after the prefix of the attributes. */
-export const COPY_NAME = /(?<=^|\.)(?:log\.record|otel\.log)\.original$/;
-const NODE_FIELD =
-  /^(?:attributes\.)?audit(?:$|\.(?:auditId|action|entity(?:Id|Name)?|category|actor|afterRequest|tenantId|activity|outcome|denied|reason|stage|durationMillis|correlation|errors|changes|sequence|checkpoint|adopted|truncated)(?:$|\.))/i;
 /** Stores and shippers fill these themselves, over any context of the same name. */
 const STORE_FIELD =
   /^(?:_.*|@.*|host|source|sourcetype|index|linecount|punct|eventtype|tag|splunk_server|time|timestamp|message|level|severity|log\.file\..*)$/;
 const ATTRIBUTES_PREFIX = /(?<=^|\.)attributes\.$/i;
 const MAX_PREFIX_SEGMENTS = 8;
 const DAY_MILLIS = 24 * 60 * 60 * 1000;
-
-/** Whether a back end would show an attribute of this name in the place of a field of the node. */
-export function namesNodeField(name: string): boolean {
-  return name !== 'audit' && NODE_FIELD.test(name);
-}
 
 /**
  * Compares a record with the fields beside it, and notes on the record what contradicts it or adds to
@@ -164,7 +155,7 @@ function parseShown(text: string): unknown {
       return Number.isNaN(code) ? escape : JSON.stringify(String.fromCodePoint(code)).slice(1, -1);
     },
   );
-  return parseWhole(json, MAX_PIECES);
+  return parseWhole(json);
 }
 
 function agreesParsed(shown: unknown, value: unknown): boolean {

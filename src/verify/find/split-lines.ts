@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import { isObject } from '../../options.js';
-import { MAX_BYTES, MAX_MARKS, Refusal, tooLong } from '../limits.js';
+import { MAX_BYTES, Refusal, tooLong } from '../limits.js';
 import type { Members, Place } from './found.js';
 import { parseWhole } from './json.js';
 
@@ -54,7 +54,7 @@ interface Line extends Place {
 
 const textOf = (...lines: Line[]): string =>
   Buffer.concat(lines.flatMap(({ parts }) => parts)).toString();
-const isJson = (text: string): boolean => isObject(parseWhole(text, MAX_MARKS));
+const isJson = (text: string): boolean => isObject(parseWhole(text));
 const standsAlone = (text: string): boolean => /^\s*[[{]\s*$/.test(text) || isJson(text);
 
 /** Rejoins the lines that a container runtime has split, also over the end of a rotated file. */

@@ -1,6 +1,3 @@
-import { isObject } from '../../options.js';
-import type { Members } from './found.js';
-
 // How our own output is known by its text, where it cannot be read as a record.
 
 export const TOKEN_WORDING = 'sampling immunity token';
@@ -24,6 +21,7 @@ const PART_OF_RECORD = loosely(
   ].join('|'),
 );
 const MEMBER_OF_RECORD = loosely('(?:Body|[sS]everityText)" :');
+const STREAM_ID = /stream.{1,100}?([\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12})/;
 const WORDING_IN_UTF_16 = [...TOKEN_WORDING].join('\0');
 const ESCAPED_LETTER = /\\{1,16}u00([4-7][\da-f])/gi;
 const MAX_UNESCAPED = 1024 * 1024;
@@ -39,32 +37,11 @@ export function looksLikeRecord(given: string): boolean {
   return PART_OF_RECORD.test(text) || (text.includes(TOKEN_WORDING) && MEMBER_OF_RECORD.test(text));
 }
 
+export function streamNamedIn(text: string): string | undefined {
+  return STREAM_ID.exec(text)?.[1];
+}
+
 /** False if no reading of the text could give anything of ours. A letter may be written as an escape. */
 export function mayBeOurs(text: string): boolean {
   return /audit|sampling|class_uid|\\u00[4-7]/i.test(text);
-}
-
-/**
- * A line in the format of Pinniped, Developer Hub, chinmina or OCSF. Context may stand beside their
- * members, but never under the names that tell a `json` line or a store's row.
- */
-export function isOtherFormat(line: Members): boolean {
-  const has = (...keys: string[]): boolean => keys.every((key) => key in line);
-  const isMarked =
-    (line.auditEvent === true && has('timestamp', 'level', 'message', 'recordID')) ||
-    (line.isAuditLog === true && has('timestamp', 'level', 'message', 'auditId')) ||
-    (line.type === 'audit' && line.message === 'audit_event' && has('time', 'event', 'auditId')) ||
-    (typeof line.class_uid === 'number' && has('type_uid', 'time') && isObject(line.metadata));
-  return isMarked && !Object.keys(line).some((key) => /^(?:Timestamp$|audit\.)/.test(key));
-}
-
-/** The Saagie format escapes every quotation mark, so a line with JSON in it is not one. */
-export function isSaagieLine(text: string): boolean {
-  const start = text.indexOf('[AUDIT-V1] ');
-  return (
-    start >= 0 &&
-    text.lastIndexOf('{', start) < 0 &&
-    text.trimEnd().endsWith(', format=V1]-') &&
-    !/(?<!\\)"/.test(text)
-  );
 }

@@ -3,7 +3,7 @@ import { CHAIN_VERSION, type Content, SignedForm } from '../../integrity/signed-
 import { isObject } from '../../options.js';
 import { isContextKey } from '../../record/derived.js';
 import { type ExportedRecord, isChained, type Members, sequenceOf } from '../find/found.js';
-import { COPY_NAME, namesNodeField } from '../find/shown.js';
+import { COPY_NAME, namesNodeField } from '../find/shapes.js';
 import { likelyCauseOf } from './causes.js';
 import type { Entry, Kind } from './ledger.js';
 

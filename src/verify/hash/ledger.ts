@@ -42,7 +42,7 @@ const ROW_BYTES = 130;
 const ROWS_PER_PAGE = 8192;
 
 /** Gives each text a number. Past `most`, a new one is kept as the empty text. */
-class Texts {
+class TextTable {
   readonly #texts = [''];
   readonly #numbers = new Map([['', 0]]);
   readonly #most: number;
@@ -70,8 +70,8 @@ class Texts {
  */
 export class Ledger {
   readonly #pages: Buffer[] = [];
-  readonly #files = new Texts(2 ** 32 - 1);
-  readonly #notes = new Texts(2 ** 16 - 1);
+  readonly #files = new TextTable(2 ** 32 - 1);
+  readonly #notes = new TextTable(2 ** 16 - 1);
   size = 0;
 
   /** The ids of the given keys are noted first, so that no input can crowd them out. */
