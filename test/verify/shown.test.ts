@@ -1,5 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { csv, flatRow, otlp, typedHit } from '../support/exports.js';
+import { projectRoot } from '../support/harness.js';
 import {
   edited,
   fileWith,
@@ -127,3 +130,27 @@ test('a row with no copy names the overlay, alone or among others', async () => 
     findings: [{ type: 'unreadable', line: 10, message }],
   });
 });
+
+test('a row is not passed over because its id and its sequence were taken out', async () => {
+  const { privateKey, keyFlag } = keyPair();
+  const lines = await signedLines(privateKey);
+  const rows = [
+    { 'audit.actor.actorUID': 'mallory' },
+    { _msg: flatRow(lines[2])['_msg'], 'audit.action': 'Other' },
+    { 'log.record.original': lines[2] + lines[2], 'audit.action': 'Other' },
+  ].map((each) => JSON.stringify(each));
+  expect((await verifyLines([...rows, ...lines], ...keyFlag)).found).toEqual(
+    rows.map((_, at) => `unreadable ${at + 1}`),
+  );
+});
+
+test.each(['victorialogs.jsonl', 'opensearch.json'])(
+  'a stored export of version 1 verifies, and not once a field is edited: %s',
+  async (name) => {
+    const fixture = (file) => join(projectRoot, 'test/fixtures/original-v1', file);
+    const keyFlag = ['--public-key', fixture('public.pem')];
+    expect(await verify(...keyFlag, fixture(name))).toMatchObject({ code: 0, records: 5 });
+    const text = readFileSync(fixture(name), 'utf8').replace('"192.0.2.1"', '"192.0.2.2"');
+    expect((await verify(...keyFlag, fileWith(text))).found).toEqual(['altered 2-2']);
+  },
+);
