@@ -55,7 +55,7 @@ export function usePostgres() {
   beforeAll(async () => {
     if (hasPostgres) database.server = await startPostgres({ fsync: 'off' });
   });
-  beforeEach((context) => skipWithout(context, hasPostgres, 'the binaries of Postgres'));
+  beforeEach((context) => skipWithout(context, hasPostgres, 'a Postgres server'));
   afterAll(() => database.server?.close());
   return database;
 }
