@@ -25,11 +25,11 @@ export type Answer = Acceptance | Refusal;
 
 /** HTTP statuses, then gRPC codes. */
 const UNAVAILABLE = [
-  301, 302, 307, 308, 401, 404, 405, 408, 502, 503, 504, 1, 4, 10, 11, 12, 14, 15, 16,
+  301, 302, 303, 307, 308, 401, 404, 405, 407, 408, 502, 503, 504, 1, 4, 10, 11, 12, 14, 15, 16,
 ];
 const RESOURCE_EXHAUSTED = 8;
 const HTML =
-  /^\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|(html|head|body|meta|title|script|form|div|h1|p|a)[\s>])/i;
+  /^\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|(html|head|body|meta|title|link|style|script|iframe|form|table|center|div|span|h[1-6]|br|p|a)[\s/>])/i;
 const MAX_TEXT = 500;
 const NAMES = new SecretNames([]);
 
@@ -37,10 +37,8 @@ const NAMES = new SecretNames([]);
 export function answerOfSuccess(observed: Observed, endpoint: string | undefined): Answer {
   const { response, body, partialSuccess } = observed;
   if (/html/i.test(response?.headers['content-type'] ?? '') || HTML.test(body?.toString() ?? '')) {
-    const error = new Error(
-      `HTTP ${response?.statusCode} with a web page, such as a proxy's sign-in page`,
-    );
-    return { accepted: false, kind: 'unavailable', error, retryAfterMillis: 0 };
+    const text = `HTTP ${response?.statusCode} with a web page, such as a proxy's sign-in page`;
+    return { accepted: false, kind: 'unavailable', error: new Error(text), retryAfterMillis: 0 };
   }
   const { rejectedLogRecords, errorMessage } = partialSuccess ?? {};
   const warning = errorMessage ? safeText(String(errorMessage), observed, endpoint) : undefined;
@@ -68,11 +66,8 @@ export function answerOfFailure(
 }
 
 function kindOf(code: unknown, text: string): Refusal['kind'] {
-  if (
-    code === 413 ||
-    (code === RESOURCE_EXHAUSTED && /larger than|too large|exceeds max/i.test(text))
-  )
-    return 'too large';
+  const namesSize = /larger than|too large|exceeds max/i.test(text);
+  if (code === 413 || (code === RESOURCE_EXHAUSTED && namesSize)) return 'too large';
   if (code === 429 || code === RESOURCE_EXHAUSTED) return 'busy';
   return typeof code !== 'number' || UNAVAILABLE.includes(code) ? 'unavailable' : 'refused';
 }
@@ -89,18 +84,13 @@ function textOf(body: unknown): string {
 
 /** Bounded and escaped, and without the credentials that a receiver may quote. */
 function safeText(text: string, { request }: Observed, endpoint = ''): string {
-  const {
-    host: _,
-    'content-type': _type,
-    'user-agent': _agent,
-    ...headers
-  } = request?.getHeaders() ?? {};
+  const headers = Object.entries(request?.getHeaders() ?? {})
+    .filter(([name]) => !['host', 'content-type', 'user-agent'].includes(name))
+    .map(([, value]) => value);
   const inUrl = endpoint.replace(/\/\/([^/@]*@)?[^/]*/, '//$1');
-  const secrets = [inUrl, ...Object.values(headers)].join(' ').match(/[^\s/:@?&=,]{8,}/g) ?? [];
-  const masked = secrets.reduce(
-    (rest, secret) => rest.replaceAll(secret, MASK),
-    text.slice(0, 4096),
-  );
+  const secrets = [inUrl, ...headers].join(' ').match(/[^\s/:@?&=,]{8,}/g) ?? [];
+  let masked = text.slice(0, 4096);
+  for (const secret of secrets) masked = masked.replaceAll(secret, MASK);
   const safe = escapeControls(maskText(masked, NAMES));
   return (safe.length > MAX_TEXT ? `${safe.slice(0, MAX_TEXT)}…` : safe).toWellFormed();
 }

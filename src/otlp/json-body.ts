@@ -76,22 +76,22 @@ export class JsonBody {
   }
 
   /**
-   * Returns the bytes that the line has added. None if it does not fit, or is anything but a sound,
+   * Says whether the line was added: not if it does not fit, or is anything but a sound,
    * stamped record in the usual spelling. The first record fits at any size.
    */
-  add(line: Buffer, resource: Resource): number {
+  add(line: Buffer, resource: Resource): boolean {
     const out = this.#out;
     const before = out.length;
     const input = new JsonScanner(viewOf(line), line.length);
     const scope = isUtf8(line) && this.#write(input, resource);
     if (!scope || !input.isAtEnd || (before > 0 && out.length > this.#maxBytes)) {
       out.length = before;
-      return 0;
+      return false;
     }
     this.#resource = resource;
     // A copy, since the line's memory is used again.
     if (scope !== this.#scope) this.#scope = spanOf(textOf(scope));
-    return out.length - before;
+    return true;
   }
 
   /** To be called once, after at least one record. */
@@ -122,15 +122,9 @@ export class JsonBody {
     writeTime(time, out);
     out.span(OTLP.observed);
     writeTime(observed, out);
-    for (const span of [
-      severity.otlp,
-      action,
-      OTLP.bodyAfterAction,
-      auditId,
-      OTLP.endOfBody,
-      action,
-    ])
-      out.span(span);
+    for (const span of [severity.otlp, action, OTLP.bodyAfterAction, auditId]) out.span(span);
+    out.span(OTLP.endOfBody);
+    out.span(action);
     out.span(OTLP.attributes);
     input.at = attributesAt;
     writeKeyValues(input, out);

@@ -17,6 +17,7 @@ const BODY_BYTES = 512 * 1024;
 /** The most that OTLP/JSON adds to plain JSON: for one value, and for a record's envelope. */
 const VALUE_BYTES = 33;
 const RECORD_BYTES = 220;
+const NOTHING_SENT: Answer = { accepted: true, rejected: 0, warning: undefined };
 
 /** A line in the spool's format. */
 export interface Sendable {
@@ -87,7 +88,7 @@ export class Sender {
     const memory = this.#spareBodies.pop() ?? new ByteWriter(BODY_BYTES);
     const json = new JsonBody(memory, maxBytes);
     let count = 0;
-    for (let line; (line = lines[count]) && json.add(line.bytes, line.resource) > 0;) count++;
+    for (let line; (line = lines[count]) && json.add(line.bytes, line.resource);) count++;
     if (count === 0) return void this.#spareBodies.push(memory);
     const body = json.finish();
     const observed: Observed = {};
@@ -115,10 +116,7 @@ export class Sender {
       records.push(...more.map((record) => withScopeOf(last, record)));
       [lineCount, bytes] = [lineCount + 1, total];
     }
-    const answer =
-      records.length > 0
-        ? this.#export(records, {})
-        : Promise.resolve(answerOfSuccess({}, undefined));
+    const answer = records.length > 0 ? this.#export(records, {}) : Promise.resolve(NOTHING_SENT);
     return { lineCount, recordCount: records.length, bytes, answer };
   }
 
@@ -156,7 +154,8 @@ function withScopeOf(last: AuditRecord | undefined, record: AuditRecord): AuditR
 
 /** The line leaves out the body, and the event name, which is a part of it. */
 function bytesBeyondLine({ attributes, body }: AuditRecord): number {
-  return RECORD_BYTES + 2 * jsonBytes(String(body)) + bytesBeyondJson(attributes);
+  const ofBody = typeof body === 'string' ? 2 * jsonBytes(body) : bytesBeyondJson(body);
+  return RECORD_BYTES + ofBody + bytesBeyondJson(attributes);
 }
 
 /** At least the bytes that OTLP/JSON needs for a value beyond those of its plain JSON. */

@@ -140,7 +140,27 @@ test('maps are spooled whole, however many different sets of keys they have', as
   }));
   for (const map of maps) audit.log({ ...EVENT, context: { map } });
   await processor.forceFlush();
-  expect(receiver.records.map(({ attributes }) => attributes.map)).toEqual(maps);
+  // Requests overlap, so they may arrive in any order.
+  const arrived = receiver.records
+    .map(({ attributes }) => attributes)
+    .sort((a, b) => a.audit.sequence.number - b.audit.sequence.number);
+  expect(arrived.map(({ map }) => map)).toEqual(maps);
+});
+
+test('a body from another processor is sent, whatever its keys', async () => {
+  const receiver = await testReceiver();
+  const { exporter } = durable(receiver);
+  const record = {
+    hrTime: [5, 0],
+    hrTimeObserved: [5, 0],
+    body: { toString: 'no function' },
+    attributes: {},
+    instrumentationScope: { name: 'a' },
+    resource: resourceFromAttributes({}),
+  };
+  await new Promise((resolve) => exporter.export([record], resolve));
+  await exporter.forceFlush();
+  expect(receiver.records).toHaveLength(1);
 });
 
 test('an exporter whose export() was replaced is given the records', async () => {
