@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
-import { AuditError, type Report } from '../errors.js';
+import type { Report } from '../errors.js';
 import type { Header } from '../spool/format.js';
+import { sayingOnce } from '../spool/say-once.js';
 
 /** Registered, so that the copies which `import` and `require` load know of each other. */
 const RUNNING = Symbol.for('otel-audit.running-spools');
@@ -27,19 +28,19 @@ export function joinDirectory(
     self.siblings.add(other.destination);
   }
   running.add(self);
-  const said = new Set<string>();
+  const sayOnce = sayingOnce(report);
 
   function isOurs(header: Header): boolean {
-    if (!header.destination || header.destination === destination) return true;
+    // Without a revision, the writer named no destination whatever its exporter was.
+    if (!header.revision || header.destination === destination) return true;
     if (self.siblings.has(header.destination)) return false;
+    if (!header.destination) return true;
     const service = String(header.resource['service.name'] ?? 'unknown_service');
     if (service.startsWith('unknown_service') || service === serviceName()) return true;
     const problem = `The spool ${path} holds records of the service ${JSON.stringify(service)} for ${header.destination}, which are left alone`;
-    if (said.has(problem)) return false;
-    said.add(problem);
     const remedy =
       'Start that service, or run "otel-audit drain" with its endpoint. Give each service a directory of its own.';
-    report(new AuditError('SPOOL_FOREIGN', problem, remedy));
+    sayOnce('SPOOL_FOREIGN', problem, remedy);
     return false;
   }
   return { isOurs, leave: () => void running.delete(self) };

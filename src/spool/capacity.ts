@@ -41,11 +41,7 @@ export class Capacity {
   fullError(diskError?: unknown): AuditError {
     const full = diskError ? 'is on a full disk' : `has reached maxBytes (${this.maxBytes})`;
     const problem = `The spool ${this.#directory} ${full}, so a record went to stderr instead`;
-    return new AuditError(
-      'SPOOL_FULL',
-      problem,
-      diskError ? 'Free some space.' : REMEDY,
-      diskError,
-    );
+    const remedy = diskError ? 'Free some space.' : REMEDY;
+    return new AuditError('SPOOL_FULL', problem, remedy, diskError);
   }
 }

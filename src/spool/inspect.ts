@@ -65,34 +65,27 @@ function inspectSegment(status: SpoolStatus, file: SegmentFile): void {
   if (header.format > FORMAT_VERSION) return void status.newerFormat.push(name);
   const { backlog, sources } = status;
   const resource = resourceOf(header);
-  const [service, destination] = [
-    String(header.resource['service.name']),
-    header.destination ?? null,
-  ];
+  const service = String(header.resource['service.name']);
+  const destination = header.destination ?? null;
   let source = sources.find((each) => each.service === service && each.destination === destination);
   if (!source) sources.push((source = { service, destination, records: 0, lastRefusal: null }));
-  const { time, text } = file.readCompanion('refusal') ?? {};
-  if (typeof time === 'string' && time > (source.lastRefusal?.time ?? ''))
-    source.lastRefusal = { time, text: String(text) };
+  const refusal = file.readCompanion('refusal');
+  if (typeof refusal?.time === 'string' && refusal.time > (source.lastRefusal?.time ?? ''))
+    source.lastRefusal = { time: refusal.time, text: String(refusal.text) };
 
   for (const { start, end } of file.lines(file.readCursor() ?? 0)) {
     const { records, damaged } = parseLine(file.read(start, end - start).toString());
     if (damaged && status.damaged.at(-1) !== name) status.damaged.push(name);
     for (const stored of records) {
       const { hrTimeObserved, attributes, eventName } = recordOf(stored, resource);
-      const written = new Date(millisOf(hrTimeObserved)).toISOString();
-      const summary = {
-        time: written,
-        auditId: attributes.audit?.auditId,
-        action: eventName,
-        file: name,
-      };
+      const time = new Date(millisOf(hrTimeObserved)).toISOString();
+      const summary = { time, auditId: attributes.audit?.auditId, action: eventName, file: name };
       source.records++;
       if (isSetAside(file.owner)) status.setAside.push(summary);
       else {
         backlog.records++;
         backlog.bytes += end - start;
-        if (!backlog.oldest || written < backlog.oldest.time) backlog.oldest = summary;
+        if (!backlog.oldest || time < backlog.oldest.time) backlog.oldest = summary;
       }
     }
   }

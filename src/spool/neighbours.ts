@@ -15,6 +15,7 @@ const SURELY_OLD_MILLIS = 6 * 60_000;
 export interface Leftover {
   file: SegmentFile;
   header: Header;
+  mtime: number;
   /** Its owner has only fallen silent. */
   writerMayWake: boolean;
 }
@@ -26,7 +27,7 @@ interface Seen {
   header?: Header;
 }
 
-/** The files in a spool's directory that this process does not own, as of the last `look`. */
+/** The files in a spool's directory that this process does not own, as of the last `scan`. */
 export class Neighbours {
   bytes = 0;
   fileCount = 0;
@@ -47,7 +48,7 @@ export class Neighbours {
     this.#silenceMillis = silenceMillis;
   }
 
-  look(): void {
+  scan(): void {
     const names = readdirSync(this.#directory).sort();
     const files = names.map(parseName);
     const segmentIds = new Set(files.map((file) => file?.kind === 'segment' && file.id));
@@ -97,9 +98,10 @@ export class Neighbours {
     const isSilent =
       isOld(seen.mtime) || monotonicMillis() - seen.unchangedSince > this.#silenceMillis;
     if (!hasEnded && !isSilent) return void this.heldCount++;
-    const header = (seen.header ??= seen.file.readHeader() ?? NO_HEADER);
-    if (header.format > FORMAT_VERSION) this.newerFormat.push(seen.file.path);
-    else this.leftovers.push({ file: seen.file, header, writerMayWake: !hasEnded });
+    const { file, mtime } = seen;
+    const header = (seen.header ??= file.readHeader() ?? NO_HEADER);
+    if (header.format > FORMAT_VERSION) this.newerFormat.push(file.path);
+    else this.leftovers.push({ file, header, mtime, writerMayWake: !hasEnded });
   }
 }
 

@@ -64,7 +64,7 @@ export class Segment {
   finalAt = 0;
   /** Whether the file was made for one refused record. */
   isIsolated = false;
-  /** For a segment of our own records: where the first of them was written. */
+  /** Only for records that this process wrote: where the first was written, before any move. */
   origin: { segment: Segment; start: number } | undefined;
   /** When the oldest record that is not yet settled was written, or a little earlier. */
   oldestMillis: number;
@@ -180,15 +180,12 @@ export class Segment {
   keepDamaged(bytes: Buffer, start: number): void {
     const path = this.file.pathOf('damaged');
     const problem = `has a ${bytes.includes('\n') ? 'corrupt' : 'torn'} line at byte ${start}`;
+    const sent = 'All that is readable is sent.';
     try {
       appendFileSync(path, bytes, { mode: 0o600 });
-      this.reportDamage(problem, `All that is readable is sent. The line is kept in ${path}.`);
+      this.reportDamage(problem, `${sent} The line is kept in ${path}.`);
     } catch (error) {
-      this.reportDamage(
-        problem,
-        'All that is readable is sent. The line could not be kept.',
-        error,
-      );
+      this.reportDamage(problem, `${sent} The line could not be kept.`, error);
     }
   }
 

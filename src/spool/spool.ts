@@ -1,22 +1,21 @@
-import { openSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { AuditError, codeOf, type Report } from '../errors.js';
 import { piecesOf } from '../io/open-file.js';
 import { newOwner } from '../io/owner.js';
-import { monotonicMillis } from '../io/timers.js';
 import { wallMillis } from '../io/wall-clock.js';
 import { prepareDirectory } from './directory.js';
 import { createdAtOf, FREE, isSetAside, newSegmentId, SET_ASIDE } from './file-names.js';
-import { type Header, headerLines, NO_HEADER, recordLine } from './format.js';
+import { type Header, headerLines, recordLine } from './format.js';
 import { type Leftover, Neighbours } from './neighbours.js';
+import { type Say, sayingOnce } from './say-once.js';
 import { SegmentFile } from './segment-file.js';
 import { type Line, Segment } from './segment.js';
+import { takeOver } from './takeover.js';
 
-/** A writer confirms that its file is still its own after any write this long after the last time. */
-export const CHECK_MILLIS = 500;
-/** So a segment taken from a silent writer has stopped growing well before this. */
-const WAKE_GRACE_MILLIS = 4 * CHECK_MILLIS;
 /** The most files that are held open, and that one reading takes over. */
 export const FEW_FILES = 64;
+const CHECK_DISK = 'Check its disk and its permissions.';
+const UNREADABLE = 'has a file that could not be read';
 
 export interface SpoolOptions {
   directory: string;
@@ -33,20 +32,23 @@ export class Spool {
   readonly owner = newOwner();
   readonly neighbours: Neighbours;
   readonly segments = new Set<Segment>();
-  readonly #options: SpoolOptions;
-  readonly #said = new Set<string>();
+  readonly #report: Report;
+  readonly #sayOnce: Say;
+  readonly #isOurs: SpoolOptions['isOurs'];
   /** Each is taken only when its turn comes, since there may be thousands. */
   #leftovers: Leftover[] = [];
   #isFullySeen = false;
 
   constructor(options: SpoolOptions) {
-    this.#options = options;
+    this.#report = options.report;
+    this.#sayOnce = sayingOnce(options.report);
+    this.#isOurs = options.isOurs;
     this.directory = options.directory;
     this.neighbours = new Neighbours(this.directory, this.owner, options.silenceMillis);
     try {
-      this.neighbours.look(); // So that the first record need not wait for the directory's size.
+      this.neighbours.scan(); // So that the first record need not wait for the directory's size.
     } catch {
-      // The first survey reports it.
+      // The first scan reports it.
     }
   }
 
@@ -67,31 +69,21 @@ export class Spool {
   }
 
   /** Measures the directory, and finds what others have left. */
-  survey(): void {
+  scanDirectory(): void {
     const { neighbours } = this;
     const wasRead = this.#attempt('could not be read', () => {
       prepareDirectory(this.directory);
-      neighbours.look();
+      neighbours.scan();
     });
     this.#leftovers = wasRead ? this.#ours({ setAside: false }) : [];
     // Lack of permission does not pass, so no flush waits for such a file.
-    this.#isFullySeen =
-      wasRead &&
-      neighbours.unreadable.every(({ error }) =>
-        ['EACCES', 'EPERM'].includes(codeOf(error) as string),
-      );
+    this.#isFullySeen = wasRead && neighbours.unreadable.every(({ error }) => isDenied(error));
     for (const path of neighbours.newerFormat) {
+      const problem = `${path} is in a newer format version, and is left alone`;
       const remedy = 'Upgrade otel-audit, or drain the spool with the version that wrote it.';
-      this.#sayOnce(
-        'SPOOL_NEWER_FORMAT',
-        `${path} is in a newer format version, and is left alone`,
-        remedy,
-      );
+      this.#sayOnce('SPOOL_NEWER_FORMAT', problem, remedy);
     }
-    for (const { path, error } of neighbours.unreadable) {
-      const remedy = 'Check its disk, and run every process that shares a spool as the same user.';
-      this.#sayOnce('SPOOL_FAILED', `${path} cannot be taken over`, remedy, error);
-    }
+    for (const { path, error } of neighbours.unreadable) this.#cannotTake(path, error);
   }
 
   /** Shows that we are alive, and puts back any file that went missing. */
@@ -112,10 +104,7 @@ export class Spool {
     const lines: Line[] = [];
     const readFrom = (segment: Segment | undefined): void => {
       if (bytes > 0 && segment?.hasUnread)
-        this.#attempt(
-          'has a file that could not be read',
-          () => (bytes -= segment.readInto(lines, bytes)),
-        );
+        this.#attempt(UNREADABLE, () => (bytes -= segment.readInto(lines, bytes)));
     };
     for (const segment of this.segments) if (!segment.origin) readFrom(segment);
     for (const leftover of this.#leftovers.slice(0, FEW_FILES))
@@ -132,20 +121,18 @@ export class Spool {
     const segment = chosen instanceof Segment ? chosen : chosen && this.#take(chosen);
     let line: Line | undefined;
     if (segment?.hasUnread)
-      this.#attempt(
-        'has a file that could not be read',
-        () => (line = segment.sample(position * unread.length - index)),
-      );
+      this.#attempt(UNREADABLE, () => (line = segment.sample(position * unread.length - index)));
     return line;
   }
 
   /** Takes each record that is set aside in turn. It must be settled, or set aside again. */
   *readSetAside(): Generator<Line> {
-    for (const leftover of this.#ours({ setAside: true })) {
+    // The longest untried comes first, or short-lived processes would all try the same few.
+    for (const leftover of this.#ours({ setAside: true }).sort((a, b) => a.mtime - b.mtime)) {
       const segment = this.#take(leftover);
       if (!segment) continue;
       const lines: Line[] = [];
-      this.#attempt('has a file that could not be read', () => segment.readInto(lines, Infinity));
+      this.#attempt(UNREADABLE, () => segment.readInto(lines, Infinity));
       segment.isIsolated = lines.length === 1;
       yield* lines;
     }
@@ -164,19 +151,14 @@ export class Spool {
     return this.#attempt('could not move a refused record', () => {
       const header = headerLines(from.header);
       const content = [header, ...line.records().map(recordLine)];
-      const file = SegmentFile.create(this, content, this.#options.report);
+      const file = SegmentFile.create(this, content, this.#report);
       file.writer?.syncNow();
       file.close();
       if (file.writer?.syncFailed) {
         file.delete();
         throw new Error('The copy could not be synced');
       }
-      const segment = new Segment(
-        file,
-        from.header,
-        Buffer.byteLength(header),
-        this.#options.report,
-      );
+      const segment = new Segment(file, from.header, Buffer.byteLength(header), this.#report);
       segment.isIsolated = true;
       segment.oldestMillis = from.oldestMillis;
       segment.origin = from.origin && { segment: from, start: line.start };
@@ -246,53 +228,26 @@ export class Spool {
 
   #ours({ setAside }: { setAside: boolean }): Leftover[] {
     return this.neighbours.leftovers.filter(
-      ({ file, header }) => isSetAside(file.owner) === setAside && this.#options.isOurs(header),
+      ({ file, header }) => isSetAside(file.owner) === setAside && this.#isOurs(header),
     );
   }
 
-  /** After a failure, the next survey finds the file again. */
+  /** After a failure, the next scan finds the file again. */
   #take(leftover: Leftover): Segment | undefined {
-    const { header, writerMayWake, file: found } = leftover;
-    const file = new SegmentFile(this.directory, found.id, found.owner);
-    const owner = isSetAside(found.owner) ? `${this.owner}-${SET_ASIDE}` : this.owner;
     this.#leftovers = this.#leftovers.filter((each) => each !== leftover);
-    let cursor: number | undefined;
     try {
-      file.measure();
-      // Touched first, or the next process would find it silent under its new name too.
-      if (!file.touch()) return undefined;
-      if (this.segments.size < FEW_FILES / 4) file.fd = openSync(file.path, 'r');
-      cursor = file.readCursor();
-      if (!file.passTo(owner)) return void file.close();
+      const holdOpen = this.segments.size < FEW_FILES / 4;
+      const segment = takeOver(leftover, { owner: this.owner, holdOpen, report: this.#report });
+      if (!segment) return undefined;
+      this.segments.add(segment);
+      this.neighbours.bytes -= leftover.file.size;
+      return segment;
     } catch (error) {
-      file.close();
       if (codeOf(error) === 'ENOENT') return undefined; // Another process was quicker.
       this.#isFullySeen = false;
-      this.#sayOnce(
-        'SPOOL_FAILED',
-        `${file.path} cannot be taken over`,
-        'Check its disk and its permissions.',
-        error,
-      );
+      this.#cannotTake(leftover.file.path, error);
       return undefined;
     }
-    const segment = new Segment(file, header, cursor ?? 0, this.#options.report);
-    if (writerMayWake) segment.finalAt = monotonicMillis() + WAKE_GRACE_MILLIS;
-    this.segments.add(segment);
-    this.neighbours.bytes -= found.size;
-    if (cursor === undefined)
-      segment.reportDamage(
-        'has lost its cursor',
-        'It is sent from the start, so expect duplicates.',
-      );
-    // An empty file is a writer that died before its first byte.
-    if (header === NO_HEADER && file.size > 0)
-      segment.reportDamage(
-        'has no header',
-        'Its records are sent with the service name "unknown_service".',
-      );
-    segment.skipHeader();
-    return segment;
   }
 
   #advance(segment: Segment): void {
@@ -317,18 +272,13 @@ export class Spool {
       segment.finalAt = 0; // If this fails, a record added to the lost file would die with the process.
       prepareDirectory(this.directory);
       const id = newSegmentId(createdAtOf(lost.id));
-      segment.file = SegmentFile.create(
-        lost,
-        piecesOf(lost.fd, 0, lost.size),
-        this.#options.report,
-        id,
-      );
+      segment.file = SegmentFile.create(lost, piecesOf(lost.fd, 0, lost.size), this.#report, id);
       lost.close();
       segment.finalAt = finalAt;
       segment.file.writeCursor((segment.savedCursor = segment.cursor));
     }
     const problem = `${lost.path} was removed, or taken over while this process stood still`;
-    this.#options.report(new AuditError('SPOOL_DAMAGED', problem, remedy));
+    this.#report(new AuditError('SPOOL_DAMAGED', problem, remedy));
   }
 
   /** A segment goes only when its writer has finished with it and all of it is settled. Says whether it is gone. */
@@ -344,16 +294,17 @@ export class Spool {
       return true;
     } catch (error) {
       const problem = `The spool ${this.directory} ${failure}`;
-      this.#options.report(
-        new AuditError('SPOOL_FAILED', problem, 'Check its disk and its permissions.', error),
-      );
+      this.#report(new AuditError('SPOOL_FAILED', problem, CHECK_DISK, error));
       return false;
     }
   }
 
-  #sayOnce(...error: ConstructorParameters<typeof AuditError>): void {
-    if (this.#said.has(error[1])) return;
-    this.#said.add(error[1]);
-    this.#options.report(new AuditError(...error));
+  #cannotTake(path: string, error: unknown): void {
+    const remedy = 'Check its disk, and run every process that shares a spool as the same user.';
+    this.#sayOnce('SPOOL_FAILED', `${path} cannot be taken over`, remedy, error);
   }
+}
+
+function isDenied(error: unknown): boolean {
+  return codeOf(error) === 'EACCES' || codeOf(error) === 'EPERM';
 }

@@ -9,7 +9,8 @@ import { FREE } from './file-names.js';
 import { headerLines, headerOf, recordLine } from './format.js';
 import { SegmentFile } from './segment-file.js';
 import { Segment } from './segment.js';
-import { CHECK_MILLIS, FEW_FILES, type Spool } from './spool.js';
+import { FEW_FILES, type Spool } from './spool.js';
+import { CHECK_MILLIS } from './takeover.js';
 
 const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
 /** A delivered segment is kept this long for further records, and then leaves the disk. */
@@ -44,9 +45,7 @@ export class SpoolWriter {
     const line = recordLine(record);
     let segment: Segment;
     try {
-      segment = this.#closed
-        ? this.#appendAfterClose(line, record.resource)
-        : this.#append(line, record.resource);
+      segment = this.#append(line, record.resource);
     } catch (error) {
       // Finished, so that it can be deleted to make room once it is delivered.
       this.#finishLatest();
@@ -103,40 +102,22 @@ export class SpoolWriter {
   #append(line: string, resource: Resource): Segment {
     const bytes = Buffer.byteLength(line);
     let segment = this.#latest;
-    if (!segment || !this.#takes(segment, bytes, resource)) {
+    if (!segment || !this.#takes(segment, bytes, resource))
       segment = this.#startSegment(bytes, resource);
-      this.#spool.segments.add(segment);
-    }
-    segment.append(line);
-    this.#capacity.usedBytes += bytes;
-    // After the write, not before: the process may stand still between any two steps.
-    this.#writtenAt = wallMillis();
-    if (Math.abs(this.#writtenAt - this.#checkedAt) < CHECK_MILLIS) return segment;
-    this.#checkedAt = this.#writtenAt;
-    this.#confirmInPlace(segment);
-    return segment;
-  }
-
-  /** The file is ours only for the moment of the write, so the next process can have it at once. */
-  #appendAfterClose(line: string, resource: Resource): Segment {
-    const bytes = Buffer.byteLength(line);
-    let segment = this.#latest;
-    if (
-      !segment ||
-      !this.#takes(segment, bytes, resource) ||
-      !segment.file.passTo(this.#spool.owner)
-    ) {
-      segment?.file.close();
-      segment = this.#startSegment(bytes, resource);
-    }
     try {
       segment.append(line);
       this.#capacity.usedBytes += bytes;
-      segment.file.writer?.syncNow();
-      return segment;
+      if (this.#closed) segment.file.writer?.syncNow();
     } finally {
-      segment.file.passTo(FREE);
+      // Once closed, we own the file only during a write, so the next process can have it at once.
+      if (this.#closed) segment.file.passTo(FREE);
     }
+    // After the write, not before: the process may stand still between any two steps.
+    this.#writtenAt = wallMillis();
+    if (this.#closed || Math.abs(this.#writtenAt - this.#checkedAt) < CHECK_MILLIS) return segment;
+    this.#checkedAt = this.#writtenAt;
+    this.#confirmInPlace(segment);
+    return segment;
   }
 
   #takes(segment: Segment, bytes: number, resource: Resource): boolean {
@@ -145,7 +126,8 @@ export class SpoolWriter {
       this.#resource === resource &&
       segment.file.size < this.#segmentBytes &&
       !segment.file.writer?.syncFailed &&
-      this.#capacity.admits(bytes)
+      this.#capacity.admits(bytes) &&
+      (!this.#closed || segment.file.passTo(this.#spool.owner))
     );
   }
 
@@ -159,15 +141,16 @@ export class SpoolWriter {
     if (wasWriting || Math.abs(wallMillis() - this.#checkedAt) >= CHECK_MILLIS) this.#catchUp();
     this.#recount();
     if (!this.#capacity.admits(bytes + Buffer.byteLength(text))) throw this.#capacity.fullError();
-    if (spool.segments.size >= FEW_FILES) this.#latest?.file.close();
+    if (this.#closed || spool.segments.size >= FEW_FILES) this.#latest?.file.close();
     prepareDirectory(spool.directory);
     const file = SegmentFile.create(spool, [text], this.#report);
     this.#capacity.usedBytes += file.size;
-    // `onError` may have logged, and so started a segment, during the survey.
+    // `onError` may have logged, and so started a segment, during the scan.
     this.#finishLatest();
     const segment = new Segment(file, header, file.size, this.#report);
     segment.finalAt = Infinity;
     segment.origin = { segment, start: 0 };
+    if (!this.#closed) spool.segments.add(segment);
     this.#resource = resource;
     return (this.#latest = segment);
   }
@@ -181,7 +164,7 @@ export class SpoolWriter {
     this.#checkedAt = wallMillis();
     if (this.#spool.neighbours.fileCount + this.#spool.segments.size > 4 * FEW_FILES) return;
     this.#spool.checkAll();
-    this.#spool.survey();
+    this.#spool.scanDirectory();
   }
 
   #confirmInPlace(segment: Segment): void {

@@ -1,0 +1,42 @@
+import { openSync } from 'node:fs';
+import type { Report } from '../errors.js';
+import { monotonicMillis } from '../io/timers.js';
+import { isSetAside, SET_ASIDE } from './file-names.js';
+import { NO_HEADER } from './format.js';
+import type { Leftover } from './neighbours.js';
+import { SegmentFile } from './segment-file.js';
+import { Segment } from './segment.js';
+
+/** A writer confirms that its file is still its own after any write this long after the last time. */
+export const CHECK_MILLIS = 500;
+/** So a segment taken from a silent writer has stopped growing well before this. */
+const WAKE_GRACE_MILLIS = 4 * CHECK_MILLIS;
+
+/** If another process was quicker, it returns nothing or throws ENOENT. A throw takes nothing. */
+export function takeOver(
+  { file: found, header, writerMayWake }: Leftover,
+  { owner, holdOpen, report }: { owner: string; holdOpen: boolean; report: Report },
+): Segment | undefined {
+  const file = new SegmentFile(found.directory, found.id, found.owner);
+  const newOwner = isSetAside(found.owner) ? `${owner}-${SET_ASIDE}` : owner;
+  let cursor: number | undefined;
+  try {
+    file.measure();
+    // Touched first, or the next process would find it silent under its new name too.
+    if (!file.touch()) return undefined;
+    if (holdOpen) file.fd = openSync(file.path, 'r');
+    cursor = file.readCursor();
+    if (!file.passTo(newOwner)) return undefined;
+  } finally {
+    if (file.owner !== newOwner) file.close();
+  }
+  const segment = new Segment(file, header, cursor ?? 0, report);
+  if (writerMayWake) segment.finalAt = monotonicMillis() + WAKE_GRACE_MILLIS;
+  if (cursor === undefined)
+    segment.reportDamage('has lost its cursor', 'All of it is sent, so expect duplicates.');
+  // An empty file is a writer that died before its first byte.
+  if (header === NO_HEADER && file.size > 0)
+    segment.reportDamage('has no header', 'It is sent as the service "unknown_service".');
+  segment.skipHeader();
+  return segment;
+}
