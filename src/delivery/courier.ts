@@ -14,6 +14,7 @@ import type { AuditRecord } from '../record/types.js';
 import { recordLine } from '../spool/format.js';
 import { Line } from '../spool/segment.js';
 import { Spool, type SpoolOptions } from '../spool/spool.js';
+import { Flushes } from './flushes.js';
 import { type Attempt, LINGER_MILLIS, Policy, type PolicyOptions } from './policy.js';
 
 const TICK_MILLIS = 1_000;
@@ -23,12 +24,6 @@ const CHECK_PATH =
 /** What became of a relayed record. `unsent` means that delivery stopped before it had an answer. */
 export type Fate =
   { outcome: 'accepted' | 'partly rejected' | 'unsent' } | { outcome: 'refused'; error: unknown };
-
-interface Flush {
-  isSettled(): boolean;
-  onSettled(lines: readonly Sendable[]): void;
-  finish(): void;
-}
 
 export interface CourierOptions extends SpoolOptions, Pick<PolicyOptions, 'setAside'> {
   sender: Sender;
@@ -46,7 +41,7 @@ export class Courier {
   readonly #report: Report;
   readonly #policy: Policy<Sendable>;
   readonly #relayed = new Map<Sendable, (fate: Fate) => void>();
-  readonly #flushes = new Set<Flush>();
+  readonly #flushes = new Flushes<Sendable>();
   readonly #ticks: Timer[];
   #linger: Timer | undefined;
   #wait: Timer | undefined;
@@ -55,6 +50,8 @@ export class Courier {
   #isTryingSetAside = false;
   #isClosed = false;
   #lastWarning: string | undefined;
+  /** Since the last tick. An `onError` that logs could otherwise multiply the refused records. */
+  readonly #reportedRefusals = new Set<string>();
 
   constructor(options: CourierOptions) {
     const spool = (this.spool = new Spool(options));
@@ -71,7 +68,8 @@ export class Courier {
       { concurrency: options.sender.concurrency, setAside: options.setAside },
     );
     const tick = (): void => {
-      this.#refresh();
+      this.#reportedRefusals.clear();
+      this.#checkDisk();
       options.onTick?.();
     };
     // The first look waits a moment, so that a processor has put its `onError` in place.
@@ -84,22 +82,22 @@ export class Courier {
 
   /** Says that something was written. */
   wake(): void {
-    this.#policy.hasNews = true;
+    this.#policy.hasNewLines = true;
     this.#linger ??= after(LINGER_MILLIS, () => {
       this.#linger = undefined;
-      this.#soon();
+      this.#sendSoon();
     });
   }
 
   /** For the next second, sends as if someone waited for a flush. */
   hurry(): void {
     this.#hurriedAt = monotonicMillis();
-    this.#soon();
+    this.#sendSoon();
   }
 
   /** Returns a test of whether all that is in the spool now has been settled. */
   watchSpool(): () => boolean {
-    this.#refresh();
+    this.#checkDisk();
     this.hurry();
     return this.spool.mark().isSettled;
   }
@@ -115,7 +113,7 @@ export class Courier {
       records: () => [{ ...record }],
     };
     this.#policy.add(line);
-    this.#soon();
+    this.#sendSoon();
     return new Promise((resolve) => this.#relayed.set(line, resolve));
   }
 
@@ -124,48 +122,35 @@ export class Courier {
    * time. With `patient`, the time starts anew whenever some of that is settled.
    */
   flush(millis: number, { patient }: { patient: boolean }): Promise<boolean> {
-    this.#refresh();
+    this.#checkDisk();
     const mark = this.spool.mark();
     const relayed = new Set(this.#relayed.keys());
+    const covers = (line: Sendable): boolean =>
+      line instanceof Line ? mark.covers(line) : relayed.has(line);
     const isSettled = (): boolean =>
       mark.isSettled() && ![...relayed].some((line) => this.#relayed.has(line));
-    return new Promise((resolve) => {
-      const covers = (line: Sendable): boolean =>
-        line instanceof Line ? mark.covers(line) : relayed.has(line);
-      const flush: Flush = {
-        isSettled,
-        onSettled: (lines) => void (patient && lines.some(covers) && timer.refresh()),
-        finish: () => {
-          cancel(timer);
-          this.#flushes.delete(flush);
-          resolve(isSettled());
-        },
-      };
-      // This timer is what keeps the process alive meanwhile.
-      const timer = after(millis, flush.finish).ref();
-      this.#flushes.add(flush);
-    });
+    return this.#flushes.wait({ covers, isSettled }, millis, patient);
   }
 
   /** Stops at once. The spool's files are another process's after this. */
   close(): void {
     this.#isClosed = true;
     for (const timer of [...this.#ticks, this.#linger, this.#wait]) cancel(timer);
-    for (const flush of this.#flushes) flush.finish();
+    this.#flushes.endAll();
     for (const line of this.#relayed.keys()) this.#tellFate(line, { outcome: 'unsent' });
     this.spool.release();
   }
 
-  #refresh(): void {
+  #checkDisk(): void {
     inBackground(() => {
-      this.spool.survey();
+      this.spool.scanDirectory();
       this.spool.checkAll();
     });
-    this.#soon();
+    this.#sendSoon();
   }
 
   /** Each request gets its own turn of the event loop, which keeps stalls short. */
-  #soon(): void {
+  #sendSoon(): void {
     if (this.#isDue) return;
     this.#isDue = true;
     inBackground(() => void nextTurn().then(() => this.#sendNext()));
@@ -176,35 +161,31 @@ export class Courier {
     cancel(this.#wait);
     if (this.#isClosed) return;
     const now = monotonicMillis();
-    const isUrgent = this.#flushes.size > 0 || now - this.#hurriedAt < TICK_MILLIS;
+    const isUrgent = this.#flushes.isAnyWaiting || now - this.#hurriedAt < TICK_MILLIS;
     const next = this.#policy.next(now, isUrgent);
     if (typeof next !== 'number') void this.#send(next, now);
-    else if (next < Infinity) this.#wait = after(Math.ceil(next - now), () => this.#soon());
+    else if (next < Infinity)
+      this.#wait = after(Math.max(1, Math.ceil(next - now)), () => this.#sendSoon());
     // A short-lived process has no other chance to try what is set aside.
-    if (this.#isTryingSetAside || this.#policy.owesRound) return;
-    for (const flush of this.#flushes) if (flush.isSettled()) flush.finish();
+    if (!this.#isTryingSetAside && !this.#policy.isRetryingAllSetAside) this.#flushes.endSettled();
   }
 
-  async #send(attempt: Attempt<Sendable>, startedAt: number): Promise<void> {
+  async #send(attempt: Attempt<Sendable>, sentAt: number): Promise<void> {
     const { lines, purpose } = attempt;
     const request = this.#sender.send(lines, this.#policy.maxBytes);
     this.#policy.sent(attempt, request.lineCount);
     this.#isTryingSetAside = purpose === 'set aside';
-    this.#soon();
+    this.#sendSoon();
     const answer = await request.answer;
     if (this.#isClosed) return;
     this.#isTryingSetAside = false;
     if (!answer.accepted) this.#noteRefusal(lines, answer);
     else if (purpose !== 'control') this.#settle(lines, request.recordCount, answer);
-    const now = monotonicMillis();
+    const outcome = { bytes: request.bytes, sentAt, now: monotonicMillis() };
     const hasRecords = request.recordCount > 0;
     if (hasRecords) this.lastError = answer.accepted ? undefined : answer.error;
-    this.#policy.answered(
-      attempt,
-      { answer: hasRecords ? answer : undefined, bytes: request.bytes, millis: now - startedAt },
-      now,
-    );
-    this.#soon();
+    this.#policy.answered(attempt, hasRecords ? { ...outcome, answer } : outcome);
+    this.#sendSoon();
   }
 
   #settle(lines: Sendable[], count: number, answer: Acceptance): void {
@@ -219,13 +200,9 @@ export class Courier {
       this.#report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
     } else if (cause && answer.warning !== this.#lastWarning) {
       this.#lastWarning = answer.warning;
+      const problem = 'The receiver gave a warning';
       this.#report(
-        new AuditError(
-          'EXPORT_WARNING',
-          'The receiver gave a warning',
-          'It has accepted the records.',
-          cause,
-        ),
+        new AuditError('EXPORT_WARNING', problem, 'It has accepted the records.', cause),
       );
     }
     const spooled = lines.filter((line) => line instanceof Line);
@@ -234,22 +211,19 @@ export class Courier {
     if (spooled.length < lines.length)
       for (const line of lines)
         this.#tellFate(line, { outcome: rejected > 0 ? 'partly rejected' : 'accepted' });
-    this.#tellFlushes(lines);
+    this.#flushes.noteProgress(lines);
   }
 
   #noteRefusal(lines: Sendable[], { error }: Refusal): void {
     const spooled = lines.filter((line) => line instanceof Line);
     for (const line of spooled) line.keep();
-    if (spooled[0]) this.spool.noteRefusal(spooled[0], messageOf(error));
+    const text = messageOf(error);
+    if (spooled[0]) this.spool.noteRefusal(spooled[0], text);
+    if (this.#reportedRefusals.has(text)) return;
+    this.#reportedRefusals.add(text);
     const check = codeOf(error) === 404 ? CHECK_PATH : 'Check the endpoint and its credentials.';
-    this.#report(
-      new AuditError(
-        'EXPORT_FAILED',
-        'Audit records were not accepted',
-        `They are kept and retried. ${check}`,
-        error,
-      ),
-    );
+    const remedy = `They are kept and retried. ${check}`;
+    this.#report(new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error));
   }
 
   #setAside(line: Sendable, refusal: Refusal | undefined): boolean {
@@ -264,17 +238,14 @@ export class Courier {
         this.#report(new AuditError('RECORD_SET_ASIDE', problem, remedy, refusal.error));
       }
     } else this.#tellFate(line, { outcome: 'refused', error: refusal?.error });
-    this.#tellFlushes([line]);
+    // One that only goes back is no progress, or slow refusals would draw out every shutdown.
+    if (refusal || this.#policy.isRetryingAllSetAside) this.#flushes.noteProgress([line]);
     return true;
   }
 
   #tellFate(line: Sendable, fate: Fate): void {
     this.#relayed.get(line)?.(fate);
     this.#relayed.delete(line);
-  }
-
-  #tellFlushes(settled: readonly Sendable[]): void {
-    for (const flush of this.#flushes) flush.onSettled(settled);
   }
 }
 

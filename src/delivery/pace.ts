@@ -8,6 +8,8 @@ const SLOW_MILLIS = 1_000;
 const FIRST_ALLOWANCE = 8;
 const MAX_ALLOWANCE = 512;
 
+export type Timing = { sentAt: number; now: number };
+
 /** How hard a receiver may be pressed. Only its answers change that, never the application. */
 export class Pace {
   /** How many requests may be in flight. */
@@ -33,23 +35,23 @@ export class Pace {
   nextAt(isUrgent: boolean): number {
     if (this.waits === 0) return -Infinity;
     const most = isUrgent ? MAX_URGENT_WAIT_MILLIS : MAX_WAIT_MILLIS;
-    return (
-      this.#failedAt +
-      Math.min(FIRST_WAIT_MILLIS * WAIT_GROWTH ** (this.waits - 1), most) * this.#jitter
-    );
+    const wait = Math.min(FIRST_WAIT_MILLIS * WAIT_GROWTH ** (this.waits - 1), most);
+    return this.#failedAt + wait * this.#jitter;
   }
 
-  accepted(millis: number, maxWindow: number): void {
-    this.window =
-      millis < SLOW_MILLIS ? Math.min(this.window + 1, maxWindow) : Math.max(this.window - 1, 1);
+  accepted({ sentAt, now }: Timing, maxWindow: number): void {
+    const isQuick = now - sentAt < SLOW_MILLIS;
+    this.window = isQuick ? Math.min(this.window + 1, maxWindow) : Math.max(this.window - 1, 1);
     // So many refusals in a row were no outage, so the next run may be longer.
     if (this.isAllowanceSpent) this.allowance = Math.min(2 * this.allowance, MAX_ALLOWANCE);
     this.waits = this.#unwaited = 0;
   }
 
   /** `isExpected` says that the request was known to hold a doubtful record. */
-  refused(now: number, isExpected: boolean): void {
+  refused({ sentAt, now }: Timing, isExpected: boolean): void {
     this.window = 1;
+    // Requests that were in flight together fail together, which is one failure.
+    if (this.waits > 0 && sentAt < this.#failedAt) return;
     if (isExpected && this.waits === 0 && this.#unwaited++ < this.allowance) return;
     this.waits++;
     this.#failedAt = now;

@@ -1,7 +1,7 @@
 // What to send when. docs/delivery.md states the rules. There is no I/O and no clock in here: the
 // caller asks `next`, makes the request, and brings back the answer.
 import type { Answer, Refusal } from '../otlp/answer.js';
-import { Pace } from './pace.js';
+import { Pace, type Timing } from './pace.js';
 
 /** Under 512 KiB, which leaves room on the way to Kafka's 1,000,000 bytes. */
 const MAX_REQUEST_BYTES = 500 * 1024;
@@ -54,6 +54,9 @@ export interface Attempt<Line> {
   part?: Part<Line>;
 }
 
+/** How a request went. With no answer, its lines held no record. */
+type Outcome = Timing & { answer?: Answer; bytes: number };
+
 export interface PolicyOptions {
   concurrency: number;
   /** When records that are set aside are tried: at the start and every hour, all at once, or never. */
@@ -65,27 +68,27 @@ export class Policy<Line extends { readonly size: number }> {
   maxBytes = MAX_REQUEST_BYTES;
   /** Requests that were accepted. */
   accepted = 0;
-  /** A line of the last request that was accepted in full. */
-  control: Line | undefined;
   /** Whether something was written since the newest record was last tried. */
-  hasNews = false;
+  hasNewLines = false;
   readonly #store: Store<Line>;
   readonly #options: PolicyOptions;
   readonly #pace: Pace;
   /** Apart, so that records which are known to be refused never delay the others. */
-  readonly #roundPace: Pace;
+  readonly #setAsidePace: Pace;
   /** Read, and never sent. */
   #fresh: Line[] = [];
   #parts: Part<Line>[] = [];
   /** Records that were refused alone while others were accepted. */
   #suspects: Part<Line>[] = [];
+  /** A line of the last request that was accepted in full. */
+  #control: Line | undefined;
   #inFlight = 0;
   #probes = 0;
   #notBefore = -Infinity;
   #gatherUntil = -Infinity;
   #lastKind: Refusal['kind'] | undefined;
   /** The last two times that the receiver took what it had refused, counting each outage once. */
-  #turnabouts = [-Infinity, -Infinity] as [number, number];
+  #changesOfMind = [-Infinity, -Infinity] as [number, number];
   /** Goes once through what is set aside. */
   #round: Iterator<Line> | undefined;
   #nextRoundAt: number;
@@ -94,13 +97,13 @@ export class Policy<Line extends { readonly size: number }> {
     this.#store = store;
     this.#options = options;
     this.#pace = new Pace(options.random ?? Math.random);
-    this.#roundPace = new Pace(options.random ?? Math.random);
+    this.#setAsidePace = new Pace(options.random ?? Math.random);
     this.#nextRoundAt = options.setAside === 'never' ? Infinity : -Infinity;
-    if (options.setAside === 'now') this.#roundPace.allowance = Infinity;
+    if (options.setAside === 'now') this.#setAsidePace.allowance = Infinity;
   }
 
   /** Whether it was asked to try all that is set aside, and has yet to finish. */
-  get owesRound(): boolean {
+  get isRetryingAllSetAside(): boolean {
     return this.#options.setAside === 'now' && this.#round !== undefined;
   }
 
@@ -108,7 +111,7 @@ export class Policy<Line extends { readonly size: number }> {
   add(line: Line): void {
     this.#fresh.push(line);
     this.#gatherUntil = -Infinity;
-    this.hasNews = true;
+    this.hasNewLines = true;
   }
 
   /** The request to make, or else the time to ask again. An answer or a new line is a reason too. */
@@ -133,7 +136,7 @@ export class Policy<Line extends { readonly size: number }> {
       (soonest, { dueAt }) => Math.min(soonest, dueAt),
       Math.min(
         this.#fresh.length > 0 && !isSearching ? this.#gatherUntil : Infinity,
-        this.#round ? this.#roundPace.nextAt(isUrgent) : this.#nextRoundAt,
+        this.#round ? this.#setAsidePace.nextAt(isUrgent) : this.#nextRoundAt,
       ),
     );
   }
@@ -148,39 +151,28 @@ export class Policy<Line extends { readonly size: number }> {
     this.#parts.unshift({ ...attempt.part, lines: rest });
   }
 
-  /** With no answer, the lines held no record. */
-  answered(
-    attempt: Attempt<Line>,
-    outcome: { answer?: Answer; bytes: number; millis: number },
-    now: number,
-  ): void {
-    const { answer, bytes, millis } = outcome;
+  answered(attempt: Attempt<Line>, outcome: Outcome): void {
+    const { answer, now } = outcome;
     this.#inFlight--;
-    if (answer?.accepted === false) return this.#refused(attempt, answer, bytes, now);
+    if (answer?.accepted === false) return this.#refused(attempt, answer, outcome);
     if (attempt.purpose === 'probe') this.#forget(attempt.lines[0]);
-    if (!answer) return void (attempt.purpose === 'control' && (this.control = undefined));
+    if (!answer) return void (attempt.purpose === 'control' && (this.#control = undefined));
     this.accepted++;
-    for (const pace of [this.#pace, this.#roundPace])
-      pace.accepted(millis, Math.min(this.#options.concurrency, MAX_IN_FLIGHT));
-    if (answer.rejected === 0) this.control = attempt.lines.at(-1);
-    const [, last] = this.#turnabouts;
-    if ((attempt.part?.refusedAt ?? -Infinity) > last) this.#turnabouts = [last, now];
+    for (const pace of [this.#pace, this.#setAsidePace])
+      pace.accepted(outcome, Math.min(this.#options.concurrency, MAX_IN_FLIGHT));
+    if (answer.rejected === 0) this.#control = attempt.lines.at(-1);
+    const [, last] = this.#changesOfMind;
+    if ((attempt.part?.refusedAt ?? -Infinity) > last) this.#changesOfMind = [last, now];
   }
 
-  #refused(
-    { purpose, lines, part }: Attempt<Line>,
-    refusal: Refusal,
-    bytes: number,
-    now: number,
-  ): void {
+  #refused({ purpose, lines, part }: Attempt<Line>, refusal: Refusal, outcome: Outcome): void {
     const { kind } = refusal;
-    this.#notBefore = Math.max(
-      this.#notBefore,
-      now + Math.min(refusal.retryAfterMillis, MAX_RETRY_AFTER_MILLIS),
-    );
+    const { bytes, now } = outcome;
+    const retryAt = now + Math.min(refusal.retryAfterMillis, MAX_RETRY_AFTER_MILLIS);
+    this.#notBefore = Math.max(this.#notBefore, retryAt);
     if (purpose === 'set aside') {
-      this.#roundPace.refused(now, kind === 'refused' || kind === 'too large');
-      if (this.#pace.waits > 0) this.#pace.refused(now, false);
+      this.#setAsidePace.refused(outcome, kind === 'refused' || kind === 'too large');
+      if (this.#pace.waits > 0) this.#pace.refused(outcome, false);
       // If it cannot go back, it is tried as a suspect until it can.
       if (!this.#store.setAside(lines[0] as Line)) this.#suspects.push(this.#newPart(lines));
       return;
@@ -189,14 +181,14 @@ export class Policy<Line extends { readonly size: number }> {
     // If one small record is too large as well, the size was never the cause.
     if (kind === 'too large' && lines.length === 1 && bytes <= this.maxBytes)
       this.maxBytes = MAX_REQUEST_BYTES;
-    if (purpose !== 'batch') return this.#pace.refused(now, false);
+    if (purpose !== 'batch') return this.#pace.refused(outcome, false);
 
     part ??= this.#newPart(lines);
     const isSuspect = this.#isSuspect(part);
     const isProven = part.acceptedAtLast < this.accepted;
     const isTooMany = kind === 'too large' && lines.length > 1 && bytes > MIN_REQUEST_BYTES;
     const isStrike = isSuspect && this.#pace.waits < PROBE_AFTER;
-    this.#pace.refused(now, isTooMany || (isSuspect && kind !== 'busy'));
+    this.#pace.refused(outcome, isTooMany || (isSuspect && kind !== 'busy'));
     part.acceptedAtLast = this.accepted;
     part.refusedAt = now;
     if (isTooMany) {
@@ -217,7 +209,7 @@ export class Policy<Line extends { readonly size: number }> {
   /** `isProven` says that another request was accepted between the record's last two refusals. */
   #judge(part: Part<Line>, refusal: Refusal, isProven: boolean, now: number): void {
     const line = part.lines[0] as Line;
-    const isErratic = now - this.#turnabouts[0] < ERRATIC_MILLIS;
+    const isErratic = now - this.#changesOfMind[0] < ERRATIC_MILLIS;
     part.strikesLeft = STRIKES[isErratic ? 'erratic' : refusal.kind] - part.strikes;
     if (part.strikesLeft <= 0 && isProven && this.#store.setAside(line, refusal)) return;
     this.#store.isolate(line);
@@ -258,7 +250,7 @@ export class Policy<Line extends { readonly size: number }> {
   }
 
   #controlAttempt(): Attempt<Line> | undefined {
-    return this.control && { purpose: 'control', lines: [this.control] };
+    return this.#control && { purpose: 'control', lines: [this.#control] };
   }
 
   /** Looks for one record that is accepted, which tells bad records from an outage. */
@@ -273,11 +265,14 @@ export class Policy<Line extends { readonly size: number }> {
       (isControlDue && this.#controlAttempt()) ||
       (turn % 16 === 15 && this.#setAsideAttempt(now, isUrgent));
     if (other) return other;
-    const isNewest = turn === 0 || (this.hasNews && turn % 4 === 1);
-    if (isNewest) this.hasNews = false;
+    const isNewest = turn === 0 || (this.hasNewLines && turn % 4 === 1);
+    if (isNewest) this.hasNewLines = false;
     const position = isNewest ? 1 : (++this.#probes * GOLDEN_RATIO) % 1;
     const held = [...this.#parts.flatMap(({ lines }) => lines), ...this.#fresh];
+    // Bad records tend to be alike, so among many of them a sound one often has an extreme size.
+    const isExtreme = !this.#control && (turn === 2 || turn === 3);
     const line =
+      (isExtreme && held.toSorted((a, b) => a.size - b.size).at(turn === 2 ? 0 : -1)) ||
       ((isNewest || this.#probes % 2 === 0 || held.length === 0) && this.#store.sample(position)) ||
       held[Math.min(Math.floor(position * held.length), held.length - 1)];
     return line && { purpose: 'probe', lines: [line] };
@@ -299,7 +294,7 @@ export class Policy<Line extends { readonly size: number }> {
       this.#round = this.#store.readSetAside();
       this.#nextRoundAt = now + ROUND_MILLIS;
     }
-    if (!this.#round || now < this.#roundPace.nextAt(isUrgent)) return undefined;
+    if (!this.#round || now < this.#setAsidePace.nextAt(isUrgent)) return undefined;
     const { done, value } = this.#round.next();
     if (done) this.#round = undefined;
     return done ? undefined : { purpose: 'set aside', lines: [value] };

@@ -33,6 +33,18 @@ test('sound records between runs of 100 bad ones arrive, and the bad ones are se
   expect([distinct(receiver.ids()), setAside(directory).length]).toEqual([sorted(ids), 300]);
 });
 
+test('single sound records between runs of 100 bad ones arrive, when the very first are bad', async () => {
+  const receiver = await testReceiver(refusingBad(400));
+  const { logMany, errors } = durable(receiver);
+  const ids = [1, 2].flatMap(() => (logMany(100, BAD), logMany(1)));
+  logMany(100, BAD);
+  await expect.poll(() => distinct(receiver.ids())).toEqual(sorted(ids));
+  expect(receiver.requests.findIndex(({ status }) => status === 200)).toBeLessThan(8);
+  // The same words are reported once a second, not for each request.
+  const failures = errors.filter(({ code }) => code === 'EXPORT_FAILED');
+  expect(failures.length).toBeLessThan(receiver.requests.length / 2);
+});
+
 test('records that always draw 503 take only their own room', async () => {
   const receiver = await testReceiver(refusingBad(503));
   const { logMany, codes, directory } = durable(receiver, { maxBytes: 60_000 });
@@ -68,6 +80,24 @@ describe('a record that is set aside', () => {
     receiver.respond = () => 200;
     await durable(receiver, { directory }).processor.forceFlush();
     expect([receiver.ids().at(-1), readdirSync(directory)]).toEqual([bad, []]);
+  });
+
+  test('has its turn behind many others, even if each process is short-lived', async () => {
+    const receiver = await testReceiver(refusingBad(400));
+    const { logMany, processor, directory } = durable(receiver);
+    logMany(3);
+    logMany(14, BAD);
+    await processor.forceFlush();
+    await processor.shutdown();
+    const last = readFileSync(setAside(directory).at(-1), 'utf8');
+    receiver.respond = ({ records }) =>
+      last.includes(records[0].attributes.audit.auditId) ? 200 : 400;
+    for (let start = 0; start < 2; start++) {
+      const next = durable(receiver, { directory }).processor;
+      await next.forceFlush();
+      await next.shutdown();
+    }
+    expect(setAside(directory)).toHaveLength(13);
   });
 
   test('stays set aside if the process ends while it is tried', async () => {

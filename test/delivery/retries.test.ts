@@ -56,7 +56,7 @@ test('five flushes at once all settle, and nothing is sent twice', async () => {
     expect(receiver.ids()).toEqual(expect.arrayContaining(mine));
   });
   await Promise.all(flushes);
-  expect(receiver.ids()).toEqual(ids);
+  expect(sorted(receiver.ids())).toEqual(sorted(ids));
 });
 
 test('forceFlush rejects at its deadline with the cause, and the records stay', async () => {

@@ -69,7 +69,7 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
       const answer = kind
         ? { accepted: false, kind, retryAfterMillis: 0 }
         : { accepted: true, rejected: 0 };
-      policy.answered(attempt, { answer, bytes, millis: now - at }, now);
+      policy.answered(attempt, { answer, bytes, sentAt: at, now });
     }
     inFlight = inFlight.filter(({ endsAt }) => endsAt > now);
   }
@@ -178,6 +178,24 @@ test.each([
     expect(lines.filter((line) => line.bad && !line.wasSetAside)).toEqual([]);
   },
 );
+
+test.each([1480, 1520])(
+  'single sound records of %i bytes between runs of 100 bad ones arrive within seconds of a start',
+  (size) => {
+    const lines = linesOf(605, (index) => (index % 101 < 100 ? { bad: 'refused' } : { size }));
+    simulate({ lines, refuses: kindOfBad, seed: 1, until: MINUTE });
+    const times = lines.filter(({ bad }) => !bad).map(({ acceptedAt }) => acceptedAt);
+    expect(Math.max(...times)).toBeLessThan(10 * SECOND);
+  },
+);
+
+test('many requests that fail together start the back-off at its first step', () => {
+  const lines = linesOf(3000, () => ({ size: 50_000 }));
+  const refuses = (_lines, _bytes, now) => (now >= 600 && now < 700 ? 'unavailable' : undefined);
+  const { requests } = simulate({ lines, refuses, latency: () => 100, seed: 1, until: MINUTE });
+  expect(requests.filter(({ kind }) => kind)).toHaveLength(30);
+  expect(requests.find(({ at }) => at >= 700).at).toBeLessThan(800);
+});
 
 test('a few sound records deep inside a backlog of bad ones are found', () => {
   const lines = linesOf(2000, (index) => ({
