@@ -116,8 +116,9 @@ function findRoute(layers: Layer[], method: string, description: Description, ba
       route &&
       (route.methods._all || route.methods[method] || (method === 'head' && route.methods.get))
     ) {
-      noteRoute(description, base, route.path, match.params);
-      return true;
+      if (description.route === undefined) noteRoute(description, base, route.path, match.params);
+      // Behind a wildcard, the search goes on for the secrets of other routes.
+      if (description.hasExactRoute) return true;
     }
     const mount = base + (match.path ?? '').replace(/\/$/, '');
     if (!route && handle.stack && findRoute(handle.stack, method, description, mount)) return true;

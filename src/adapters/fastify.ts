@@ -81,8 +81,8 @@ function frameworkOf(
       // Before Fastify 4.10 there are no `routeOptions`.
       const { url } = request.routeOptions ?? { url: Reflect.get(request, 'routerPath') };
       if (url === undefined) return router.describeMiss(request.method, description);
-      if (request.method === 'OPTIONS') router.noteSecrets(description);
       description.setRoute(url, { ...(request.params as object) });
+      if (request.method === 'OPTIONS' || !description.hasExactRoute) router.noteSecrets(description);
       return true;
     },
     parsedBody: () => request.body,

@@ -54,7 +54,9 @@ export function findRoute(ctx: ParameterizedContext, description: Description): 
     const rest = path.slice(start) || '/';
     const params = start === undefined ? {} : layer.params(rest, layer.captures(rest));
     description.noteParams(params);
-    if (description.route === undefined && layer.methods.includes(ctx.method))
+    // A wildcard may have passed the request on. The router notes the last route that ran.
+    const isBest = description.route === undefined || layer.path === ctx._matchedRoute;
+    if (isBest && !description.hasExactRoute && layer.methods.includes(ctx.method))
       description.setRoute(description.patternOf(path.slice(0, start ?? 0)) + layer.path, params);
   }
   return description.route !== undefined;

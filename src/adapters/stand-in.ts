@@ -1,9 +1,7 @@
-/** Gives a wrapper the name, arity and members of its original, which routers and tracers read. */
-export function standInFor<Wrapper extends Function>(
-  original: Function,
-  wrapper: Wrapper,
-): Wrapper {
-  Object.defineProperty(wrapper, 'name', { value: original.name });
-  Object.defineProperty(wrapper, 'length', { value: original.length });
-  return Object.assign(wrapper, original);
+/**
+ * Calls `wrapper`, and is the original in all else: routers, plugins and tracers read a function's
+ * name, arity, kind and members.
+ */
+export function standInFor<Fn extends Function>(original: Fn, wrapper: Fn): Fn {
+  return new Proxy(original, { apply: (_, self, args) => Reflect.apply(wrapper, self, args) });
 }

@@ -42,16 +42,16 @@ export class BodyTap {
     return this.#size >= HELD_BYTES ? withoutLastWord(text) : text;
   }
 
-  content(contentType: unknown, contentEncoding: unknown): unknown {
+  content(contentType: unknown, contentEncoding: unknown, scrub = (text: string) => text): unknown {
     if (this.#size === 0 && !this.#wasSkipped) return undefined;
     const type = String(contentType ?? 'text/plain').split(';', 1)[0] ?? '';
     if (this.#wasSkipped || contentEncoding || !isReadable(type)) return `[${type}]`;
     const { text } = this;
     try {
-      return JSON.parse(text);
+      return JSON.parse(text, (_, value) => (typeof value === 'string' ? scrub(value) : value));
     } catch {
       // Personal keys are found only in what parses.
-      return /^\s*[[{]/.test(text) ? '[JSON that is too long or malformed]' : text;
+      return /^\s*[[{]/.test(text) ? '[JSON that is too long or malformed]' : scrub(text);
     }
   }
 }

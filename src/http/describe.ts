@@ -21,7 +21,7 @@ export class Description {
   route: string | undefined;
   /** A router was asked and has none, so nothing says which segments are secret. */
   hasNoRoute = false;
-  /** The router does not show all its routes, so a request with none may hold the secret of one. */
+  /** The router does not show all its routes, so a request with no exact one may hold another's secret. */
   mayHaveUnseenRoute = false;
   /** Those of the route. */
   #params: Record<string, unknown> | undefined;
@@ -45,6 +45,11 @@ export class Description {
       request: logBodies || isForm(headers['content-type']) ? new BodyTap() : undefined,
       response: logBodies ? new BodyTap() : undefined,
     };
+  }
+
+  /** A route with a wildcard also takes requests that hold the secret of another route. */
+  get hasExactRoute(): boolean {
+    return this.route !== undefined && !this.route.includes('*');
   }
 
   setRoute(route: string, params: Record<string, unknown>): void {
@@ -127,38 +132,46 @@ export class Description {
     const body = this.bodies.response?.content(
       transport.header('content-type'),
       transport.header('content-encoding'),
+      this.scrubber(),
     );
     // The body of a redirect repeats its URL.
     if (body !== undefined && location === undefined) section.body = bodyText(body, this.#policy);
     return section;
   }
 
-  /** For an error's message or a reason, which may quote the request's URL. */
-  scrub(text: string): string {
+  /** For text that may quote the request's URL: an error's message, a reason, a response's body. */
+  scrubber(): (text: string) => string {
     const query = this.#query && `?${this.#query}`;
     const safePath = this.#safePath(this.path);
-    let safe = query ? text.replaceAll(query, () => sanitiseUrl(query)) : text;
-    if (safePath !== this.path) safe = safe.replaceAll(this.path, () => safePath);
-    const hidden = this.#hidden().filter((value) => value.length > 3);
-    return hidden.reduce((masked, value) => masked.replaceAll(value, MASK), safe);
+    const safeSegments = safePath.split('/');
+    // Both as the client wrote them and as the router decoded them.
+    const masked = this.path.split('/').filter((_, at) => safeSegments[at] === MASK);
+    const secrets = [...masked, ...this.#hiddenValues()].filter((value) => value.length > 3);
+    return (text) => {
+      let safe = query ? text.replaceAll(query, () => sanitiseUrl(query)) : text;
+      if (safePath !== this.path) safe = safe.replaceAll(this.path, () => safePath);
+      return secrets.reduce((rest, secret) => rest.replaceAll(secret, MASK), safe);
+    };
   }
 
   #safePath(path: string): string {
-    return maskPath(path, this.#hidden(), this.hasNoRoute);
+    const masksRandom = this.hasNoRoute || (this.mayHaveUnseenRoute && this.route === '/*');
+    return maskPath(path, this.#hiddenValues(), masksRandom);
   }
 
-  #hidden(): string[] {
+  #hiddenValues(): string[] {
     const values = this.#urls.hiddenValues(this.#seenParams);
-    if (this.hasNoRoute && this.mayHaveUnseenRoute) values.push(...this.#suspects());
+    if (this.mayHaveUnseenRoute && !this.hasExactRoute) values.push(...this.#possibleSecrets());
     return this.#refused.length > 0 ? [...this.#refused, ...values] : values;
   }
 
-  #suspects(): string[] {
+  /** The segments that a route which we cannot see may take for a secret. */
+  #possibleSecrets(): string[] {
     const { method, status = Infinity } = this.#transport;
     const segments = this.path.split('/').filter(Boolean);
     // A preflight always repeats a real path, and tells little by itself.
     if (method === 'OPTIONS') return segments.filter((segment, at) => at > 0 || !isPlain(segment));
-    // What middleware has served was meant for it, and for no route.
+    // What has been served was meant for whatever served it, and for no other route.
     return status < 300 ? [] : segments.filter((segment) => !isPlain(segment));
   }
 }

@@ -190,7 +190,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   /** Whether the request has a route, or `undefined` where there is no way to know. */
   findRoute(): boolean | undefined {
     const { description } = this;
-    if (description.route !== undefined) return true;
+    if (description.hasExactRoute) return true;
     const { routes } = this.site.options;
     const fits = (route: string): boolean => {
       const params = paramsOf(route, description.path);
@@ -198,7 +198,8 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
       return params !== undefined;
     };
     const byRouter = this.#askRouter();
-    const found = byRouter || (routes ? routes.some(fits) : byRouter);
+    const byList = description.hasExactRoute ? undefined : routes?.some(fits);
+    const found = description.route !== undefined || byRouter || (byList ?? byRouter);
     description.hasNoRoute = found === false;
     return found;
   }
@@ -244,8 +245,8 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     entry.durationMillis = Math.round(performance.now() - this.#startedAt);
     if (this.#details) Object.assign(entry, this.#details);
     const outcome = (entry.outcome = this.#outcome());
-    if (entry.error !== undefined) entry.scrub = (text) => description.scrub(text);
-    if (entry.reason !== undefined) entry.reason = description.scrub(entry.reason);
+    if (entry.error !== undefined) entry.scrub = description.scrubber();
+    if (entry.reason !== undefined) entry.reason = description.scrubber()(entry.reason);
     // `before` alone means a deletion, which only a request that succeeded is known to have made.
     const hasChanged =
       outcome === 'success' ||

@@ -73,7 +73,7 @@ test('after deny the answer is 403, and no later middleware runs', async () => {
   expect([answer.headers.get('set-cookie'), later.mock.calls]).toEqual([null, []]);
 });
 
-test('middleware keeps its name, arity and members', async () => {
+test('middleware keeps its name, arity, kind and members', async () => {
   const { audit } = inMemory();
   const router = new Router().get('/', ok);
   const app = new Koa().use(auditRequests(audit)).use(router.routes()).use(refuse);
@@ -81,6 +81,7 @@ test('middleware keeps its name, arity and members', async () => {
     [...app.middleware, ...router.stack[0].stack].map((step) => [
       step.name,
       step.length,
+      step.constructor,
       step.router,
     ]);
   const before = traits();

@@ -127,6 +127,20 @@ describe.each(SUBJECTS)('$name', ({ name: framework, overHttp2, hasMiddleware })
     ]);
   });
 
+  test("keeps the URL's secrets out of a body or an error that repeats them", async () => {
+    const echo = ({ record, raw, response }) => {
+      record.set({ error: new Error(`no invite ${raw.url.split('/')[2]}`) });
+      response.setHeader('content-type', 'application/json');
+      response.end(JSON.stringify({ missing: raw.url }));
+    };
+    const { call } = await serve(framework, echo, { logBodies: true });
+    const { audit, response } = await call('/invites/zq%2B81/accept?c=k7');
+    expect([audit.errors[0].message, response.body]).toEqual([
+      'no invite [REDACTED]',
+      '{"missing":"/invites/[REDACTED]/accept?c=redacted"}',
+    ]);
+  });
+
   test('denies with a bare Forbidden', async () => {
     const { call } = await serve(framework, ({ record }) =>
       record.deny('not in group night-shift'),
