@@ -51,7 +51,7 @@ export function auditRequests<E extends Env = any>(
     }
     exchange.noteError(c.error);
     if (exchange.isDenied) replaceResponse(c, forbidden(c.res));
-    const sent = web && (await web.answer(c.finalized ? c.res : undefined));
+    const sent = web?.answer(c.finalized ? c.res : undefined);
     if (sent && sent !== c.res) replaceResponse(c, sent);
   };
 }

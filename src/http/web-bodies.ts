@@ -31,38 +31,22 @@ function fieldsOf(form: FormData): Record<string, unknown> {
 }
 
 /** Feeds the tap with a body that was given whole, such as that of `Response.json`. No stream is read. */
-export async function tapResponse(response: Response, tap: BodyTap): Promise<void> {
+export function tapResponse(response: Response, tap: BodyTap): void {
   if (!response.headers.has('content-type')) return;
-  const whole = MAY_LOOK ? await wholeBodyOf(response) : undefined;
+  const whole = MAY_LOOK ? wholeBodyOf(response) : undefined;
   if (typeof whole === 'string' || types.isUint8Array(whole)) tap.add(whole);
   else if (whole !== null) tap.skip();
 }
 
-interface ByteQueue {
-  closeRequested: boolean;
-  queueTotalSize: number;
-  queue?: { peek?(): { buffer: ArrayBuffer; byteOffset: number; byteLength: number } | undefined };
-}
-
 /**
  * `null` if there is no body. No public member tells a whole body from a stream without pulling from
- * it, so this looks where each implementation keeps one. With any other, only the type is recorded.
+ * it, so this looks where two implementations keep one: @hono/node-server, and Node.js before 24.
  */
-async function wholeBodyOf(response: Response): Promise<unknown> {
-  // The light Response of @hono/node-server.
-  const light = hiddenIn<unknown[]>(response, 'cache');
-  if (light) return light[1];
+function wholeBodyOf(response: Response): unknown {
+  const cache = hiddenIn<[status: number, body: unknown]>(response, 'cache');
+  if (cache) return cache[1];
   if (!response.body) return null;
-  // Node.js 20 and 22 keep what they were given.
-  const state = hiddenIn<{ body?: { source: unknown } }>(response, 'state');
-  if (state) return state.body?.source ?? undefined;
-  // Node.js 24 queues it as one chunk, and closes the stream a microtask later.
-  await Promise.resolve();
-  const stream = hiddenIn<{ controller?: object }>(response.body, 'kState');
-  const bytes = hiddenIn<ByteQueue>(stream?.controller ?? {}, 'kState');
-  const chunk = bytes?.closeRequested ? bytes.queue?.peek?.() : undefined;
-  if (!chunk?.buffer || chunk.byteLength !== bytes?.queueTotalSize) return undefined;
-  return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+  return hiddenIn<{ body?: { source: unknown } }>(response, 'state')?.body?.source ?? undefined;
 }
 
 function hiddenIn<Value>(holder: object, name: string): Value | undefined {

@@ -52,7 +52,7 @@ export class WebTransport implements Transport {
   }
 
   /** Ends the exchange with the handler's response. Returns the one to send. */
-  answer(response: Response | undefined): Response | undefined | Promise<Response> {
+  answer(response: Response | undefined): Response | undefined {
     // Bun's handlers return nothing after an upgrade, and Deno must get its own 101 back.
     if (!response?.status || response.status === 101) {
       const isUpgrade = response ? response.status === 101 : !!this.arrival.headers.upgrade;
@@ -61,9 +61,10 @@ export class WebTransport implements Transport {
       return response;
     }
     const sent = withAuditId(response, this.#watcher.id);
-    const end = (): Response => (this.end(sent.status, sent.headers), sent);
     const tap = this.#watcher.bodies.response;
-    return tap ? tapResponse(sent, tap).then(end) : end();
+    if (tap) tapResponse(sent, tap);
+    this.end(sent.status, sent.headers);
+    return sent;
   }
 
   /** Ends the exchange. With no status, the server will make an answer that we do not see. */

@@ -1,5 +1,6 @@
 import { auditHandler, requestAudit } from 'otel-audit/fetch';
 import { expect, test, vi } from 'vitest';
+import { bodyOfResponse } from '../support/frameworks.js';
 import { inMemory } from '../support/processors.js';
 
 async function call(handler, { path = '/', init, rest = [], options } = {}) {
@@ -94,7 +95,7 @@ test('records a whole body and leaves it to be read', async () => {
   const { answer, response } = await call(() => Response.json({ door: 'é' }), {
     options: { logBodies: true },
   });
-  expect([response.body, await answer.text()]).toEqual(['{"door":"é"}', '{"door":"é"}']);
+  expect([response.body, await answer.text()]).toEqual([bodyOfResponse('{"door":"é"}'), '{"door":"é"}']);
 });
 
 test('nested wrappers write one record, and a request that is handled again gets another', async () => {

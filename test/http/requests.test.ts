@@ -1,10 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { serve, SUBJECTS } from '../support/frameworks.js';
+import { bodyOfResponse, serve, SUBJECTS } from '../support/frameworks.js';
 import { EVENT } from '../support/processors.js';
 
-describe.each(SUBJECTS)('$name', ({ name: framework, overHttp2, hasMiddleware }) => {
+describe.each(SUBJECTS)('$name', ({ name: framework, overHttp2, hasMiddleware, settles }) => {
+  const asRecorded = (json) => (settles ? bodyOfResponse(json) : json);
   const isWrapper = framework.startsWith('fetch');
 
   test('writes one record with a fresh id', async () => {
@@ -137,7 +138,7 @@ describe.each(SUBJECTS)('$name', ({ name: framework, overHttp2, hasMiddleware })
     const { audit, response } = await call('/invites/zq%2B81/accept?c=k7');
     expect([audit.errors[0].message, response.body]).toEqual([
       'no invite [REDACTED]',
-      '{"missing":"/invites/[REDACTED]/accept?c=redacted"}',
+      asRecorded('{"missing":"/invites/[REDACTED]/accept?c=redacted"}'),
     ]);
   });
 
@@ -325,7 +326,7 @@ describe.each(SUBJECTS)('$name', ({ name: framework, overHttp2, hasMiddleware })
     const on = await call('/doors', post('{"user":"kim","password":"zq81"}'));
     expect([on.request.body, on.response.body]).toEqual([
       '{"user":"kim","password":"[REDACTED]"}',
-      '{"accessToken":"[REDACTED]","ttl":60}',
+      asRecorded('{"accessToken":"[REDACTED]","ttl":60}'),
     ]);
     expect(
       (await call('/doors', post(JSON.stringify({ text: 'a '.repeat(20_000) })))).request.body

@@ -215,3 +215,7 @@ export async function serve(
   };
   return { ...made, origin, caught, written, send, call };
 }
+
+/** From Node.js 24 on, a `Response` does not show whether its body is whole, so none is recorded. */
+export const bodyOfResponse = (json) =>
+  Number.parseInt(process.versions.node) < 24 ? json : '[application/json]';
