@@ -28,14 +28,14 @@ const MEMBER_END = /[\s,}\]]/g;
 const WORD_END = /[\s&"]|'(?!\S)|[,;](?=\s|\w{1,64}=)/g;
 
 /** After these a plain word is no secret, since tokens are not words. A password may be one. */
-const RANDOM_SECRET = /(?:tokens?|auth|authorization|credentials?|keys?)$/i;
+const RANDOM_SECRET = /(?:tokens?|auth|authorization|credentials?|keys?|jwt|card)$/i;
 const PLAIN_WORD = /^(?!bearer |basic |token )[a-z][a-z-]{0,13}(?:[\s.,:;)/]|$)/i;
 /** How scopes and error messages go on, as in `secrets:read` and "wrong password: try again". */
 const USUAL_WORD =
-  /^(?:read|write|list|get|set|create|update|delete|manage|view|reset|change|rotate|revoke|not?|yes|too|try|must|should|cannot|user|access|permission|invalid|missing|expired|required|unknown|failed|denied|wrong|incorrect)(?:[\s.,:;)/]|$)|^(?:path|cast to|validator|string must|expected|is|got|at least|value) /i;
+  /^(?:read|write|list|get|set|create|update|delete|manage|view|reset|change|rotate|revoke|not?|yes|too|try|must|should|cannot|user|access|permission|invalid|missing|expired|required|unknown|failed|denied|wrong|incorrect|success|changed|updated|string|number)(?:[\s.,:;)/]|\\?["'](?![^\s.,;)}\]])|$)|^(?:path|cast to|validator|string must|expected|is|got|at least|value) /i;
 /** In SQL: a placeholder, another column, a keyword or a call. `statements.ts` looks inside calls. */
 const SQL_WITHOUT_VALUE =
-  /^(?:(?:\?|\$\d{1,4}|[:@]\w{1,40}|default|["`]?\w{1,40}["`]?\.["`]?[a-z_]{1,40}["`]?)(?:[\s,;):]|\\?"|$)|\w{1,40}\(|case\s)/i;
+  /^(?:(?:\?|\$\d{1,4}|[:@]\w{1,40}|default|["`]?\w{1,40}["`]?\.["`]?[a-z_]{1,40}["`]?)(?:[\s,;):]|\\?"|'(?![^\s,}])|$)|\w{1,40}\(|case\s)/i;
 
 /** Finds each value that a text puts behind a secret's name. */
 export function findAssignments(search: Search): void {

@@ -22,7 +22,7 @@ const PROGRAMS: readonly Program[] = [
   CURL,
   { name: /mysql\w{0,8}|mariadb(?:-\w{1,8})?|7za?|rar|unrar/, attached: ['-p'] },
   // `login` stands for `docker login`, `az login`, `oc login` and their like.
-  { name: /sshpass|mongo(?:sh|dump|restore|export|import)?|login|twine/, secret: ['-p'] },
+  { name: /sshpass|mongo(?:sh|dump|restore|export|import)?|cqlsh|login|twine/, secret: ['-p'] },
   { name: /(?:redis|valkey)-(?:cli|benchmark)/, secret: ['-a'] },
   { name: /sqlcmd|bcp|isql|zip|unzip|ipmitool|mosquitto_[ps]ub/, secret: ['-P'] },
   { name: /ldap(?:search|add|modify|delete|whoami)/, secret: ['-w'] },

@@ -5,7 +5,8 @@ import { closingBracket, nextMatch, textBefore, valueRange } from './syntax.js';
 
 const VALUE_END = /[\s,}\]]/g;
 const BRACE = /[{}]/g;
-const MEMBER = /(?<!\w)(\w{1,32})(\\{0,7}["']|) ?: ?/g;
+/** Not the last word of a phrase, as in Zod's "Invalid input: expected number". */
+const MEMBER = /(?<!\w|Invalid )(\w{1,32})(\\{0,7}["']|) ?: ?/g;
 /** How far from its label a value is looked for. */
 const REACH = 512;
 

@@ -95,6 +95,12 @@ export const MEMBER_RULES: readonly MemberRule[] = [
     guard: beside('cert iv cipher'),
   },
   {
+    name: 'number beside a security code or an expiry',
+    example: { number: MASK, exp_month: 4 },
+    members: ['number'],
+    guard: beside('cvc cvv exp_month expMonth expiryMonth expirationMonth'),
+  },
+  {
     name: 'Kubernetes Secret',
     example: { kind: 'Secret', metadata: { name: 'db' }, data: MASK },
     members: list('data stringData'),

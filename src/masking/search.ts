@@ -7,6 +7,8 @@ const QUOTES = '"\'`(';
 /** The secrets found so far in one text or one error. Each is masked wherever it comes again. */
 export class KnownSecrets {
   readonly values = new Set<string>();
+  /** Whether a statement writes or compares a secret column, if only through a placeholder. */
+  hasSecretColumn = false;
 
   add(found: string): void {
     // A validator may hold a value as it prints it, in quotes.
@@ -29,12 +31,16 @@ export class Search {
     this.#known = known;
   }
 
+  get known(): KnownSecrets {
+    return (this.#known ??= new KnownSecrets());
+  }
+
   /** `quote` goes round the mask, so that JSON stays JSON when a number or a list gives way. */
   hide(from: number, to: number, quote = ''): void {
     const secret = this.text.slice(from, to);
     if (secret === '' || NOT_A_SECRET.test(secret)) return;
     this.#ranges.push([from, to, quote]);
-    (this.#known ??= new KnownSecrets()).add(secret);
+    this.known.add(secret);
   }
 
   /**

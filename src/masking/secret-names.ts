@@ -23,7 +23,7 @@ export interface Heading {
 const ENDINGS = list(`password passwords passwd passwds passphrase passphrases secret secrets cookie
   cookies credential credentials token authorization jwt mnemonic`);
 /** Secrets only as words of their own: `spin` is none. */
-const WORDS = list(`pwd pw passcode auth creds bearer otp totp pin cvv cvc pan psk pfx sessid
+const WORDS = list(`pwd pw passcode auth creds bearer otp totp pin cvv cvc cvn pan psk pfx sessid
   phpsessid jsessionid`);
 
 /** Names of two words, in one key (`cardNumber`) or split over two levels (`card: { number }`). */
@@ -39,7 +39,7 @@ const KEY_KINDS = `api private priv secret access signing encryption decryption 
 const PAIRS: readonly Pair[] = [
   pair(KEY_KINDS, 'key keys', 'key'),
   pair('db smtp mail user admin proxy new old root redis mysql pg mongo ftp ldap', 'pass', 'pass'),
-  pair('store key trust', 'pass', 'pass'),
+  pair('store key trust current confirm', 'pass', 'pass'),
   pair('auth authorization recovery backup otp totp mfa 2fa pin security', 'code codes', 'code'),
   pair('card', 'number numbers num no nr', 'card'),
   pair('pin', 'number num', 'pin'),
@@ -54,7 +54,16 @@ const PAIRS: readonly Pair[] = [
   pair('seed recovery', 'phrase', 'phrase'),
 ];
 /** Names that no list above describes. Each contains a stem of the lists. */
-const OTHER_NAMES = ['^pass', 'secret ?key ?base', '(?:client|private) key data'];
+const OTHER_NAMES = [
+  '^pass',
+  'pass (?:word|phrase)',
+  'secret ?key ?base',
+  '(?:client|private) key data',
+  // These are no pairs, since `webhook: { key }` and `sms: { code }` often only identify something.
+  '(?:webhook|licen[cs]e|functions|service ?role) ?key',
+  '(?:verification|reset|sms|one ?time) ?code',
+  'otp ?seed',
+];
 
 /** Any text with a built-in name in it contains one of these, in some case. */
 export const STEMS = shortest([...ENDINGS, ...WORDS, ...PAIRS.flatMap(({ stems }) => stems)]);
@@ -68,6 +77,7 @@ const SECRET = new RegExp(
 const KEY = new RegExp(`${anyOf(list(KEY_KINDS))} ?key$`);
 const LOOK_ALIKE =
   /(?:page|pagination|continuation|next) ?token$|\b(?:map|location|gpio|led|message|version) pin$|\b(?:camera|audio|map) pan$/;
+const CARD_SUFFIX = /(?<=card)[_-]?(?:info|details|data)$/i;
 const SECTION = /(?:^|\.)(?:token|authorization|auth|credentials?|creds)$/i;
 
 /** Inside `token: {…}` or `credentials: {…}`, these hold the thing itself. */
@@ -170,7 +180,8 @@ export class SecretNames {
   }
 
   /** What a map of this name, or a list of such maps, means for its members. */
-  headingOf(name: string): Heading | undefined {
+  headingOf(key: string): Heading | undefined {
+    const name = key.replace(CARD_SUFFIX, '');
     if (!this.#headingEnd.test(name)) return undefined;
     const word = wordsOf(name).split(' ').at(-1) ?? '';
     return this.#headings.get(word) ?? this.#headings.get(word.slice(0, -1));
@@ -214,7 +225,7 @@ export class SecretNames {
   #judge(name: string): Secrecy | undefined {
     if (this.extra.has(name)) return 'secret';
     if (SECTION.test(name)) return 'section';
-    if (/^[A-Z\d_]+_(?:PASS|(?:APP|LICENSE)_KEY)$/.test(name)) return 'secret';
+    if (/^[A-Z\d_]+_(?:PASS|APP_KEY)$/.test(name)) return 'secret';
     const whole = wordsOf(name);
     const words = whole.replace(QUALIFIER, '');
     if (!SECRET.test(words)) return words.endsWith('tokens') ? 'plural' : undefined;

@@ -13,7 +13,9 @@ import {
   findComparisons,
   findInsertedValues,
   findKeyValues,
+  findParameterLists,
   findParameters,
+  findUnconvertedInput,
 } from './statements.js';
 import { BRACKET_CUES, findRefusedValues, VALUE_CUES } from './validator-messages.js';
 
@@ -53,6 +55,14 @@ function prefixed(prefixes: string, rest: string): Pick<Shape, 'clues' | 'find'>
   return { clues, find: matching(new RegExp(`(?=${starts})${edge}(?:${starts})${rest}`, 'g')) };
 }
 
+/** The pattern, in which a slash may also be escaped for JSON or for a URL. */
+function withAnySlash({ source, flags }: RegExp): RegExp {
+  return new RegExp(source.replaceAll('\\/', String.raw`(?:\\{0,3}/|%2F)`), flags);
+}
+
+/** How a member's name ends in YAML, in JSON, and in JSON inside JSON. */
+const asMember = (name: string): string[] => [`${name}:`, `${name}"`, `${name}\\`];
+
 const isNamed = ([, name = '']: RegExpExecArray, names: SecretNames): unknown =>
   names.secrecyOf(name);
 
@@ -75,9 +85,7 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'value beside its label',
     example: '[{"name":"DB_PASSWORD","value":"«hunter2»"},{"name":"MODE","value":"fast"}]',
-    clues: ['value', 'received', 'input'].flatMap((name) =>
-      [':', '"', '\\'].map((end) => name + end),
-    ),
+    clues: list('value received input').flatMap(asMember),
     needsName: true,
     find: findLabelledValues,
   },
@@ -88,6 +96,26 @@ export const SHAPES: readonly Shape[] = [
     needsName: true,
     find: matching(
       /<(?:\w{1,16}:)?([\w-]{1,64})(?: [^<>]{0,256})?>(?:<!\[CDATA\[)?(?!\s{0,64}<)((?<=\[)[^\]]+|[^<]+)/g,
+      isNamed,
+    ),
+  },
+  {
+    name: 'XML attribute',
+    example: '<add key="ApiKey" value="«hunter2»"/>',
+    clues: [' value='],
+    needsName: true,
+    find: matching(
+      /\b(?:name|key)=\\?["']([\w.:-]{1,80})\\?["'][^<>]{0,128}? value=(\\?["'])((?:(?!\2)[^])+)/gi,
+      isNamed,
+    ),
+  },
+  {
+    name: 'field of a multipart form',
+    example: 'Content-Disposition: form-data; name="password"\r\n\r\n«hunter2»\r\n--edge',
+    clues: ['form-data;'],
+    needsName: true,
+    find: matching(
+      /form-data; name=\\?"([\w.[\]-]{1,80})\\?"(?:\r?\n|\\r\\n){2}([^]*?)(?=(?:\r?\n|\\r\\n)--|$)/g,
       isNamed,
     ),
   },
@@ -125,11 +153,21 @@ export const SHAPES: readonly Shape[] = [
     find: findArguments,
   },
   {
+    name: 'option in a printed list',
+    example: '["login","--password","«hunter2»","--quiet"]',
+    clues: ['"--', "'--"],
+    needsName: true,
+    find: matching(
+      /(\\?["'])--(?!no-)(?=([\w-]{2,80}))\2\1,\s{0,32}\1(?!--)((?:(?!\1)(?:\\.|[^\\]))+)/g,
+      ([, , option = ''], names) => names.secrecyOf(option),
+    ),
+  },
+  {
     name: 'password as the last argument',
     example: 'htpasswd -b users.txt kim «hunter2»',
-    clues: ['htpasswd -', 'vault login ', 'rabbitmqctl ', '-cli '],
+    clues: ['htpasswd -', 'vault login ', 'rabbitmqctl ', '-cli ', 'mysqladmin '],
     find: matching(
-      /\b(?:htpasswd -\w{0,4}b\w{0,4}(?: [^\s|&;>]{1,128}){1,4}|vault login|rabbitmqctl (?:add_user|change_password) \S{1,128}|(?:redis|valkey)-cli [^\n]{0,256}?\bauth(?: \w{1,64}(?= [^\s|&;>]))?) (?![-|&;>])('[^'\n]{1,256}'|[^\s"]+)/gi,
+      /\b(?:htpasswd -\w{0,4}b\w{0,4}(?: [^\s|&;>]{1,128}){1,4}|vault login|mysqladmin [^\n]{0,256}?(?<!-)password|rabbitmqctl (?:add_user|change_password) \S{1,128}|(?:redis|valkey)-cli [^\n]{0,256}?\bauth(?: \w{1,64}(?= [^\s|&;>]))?) (?![-|&;>])('[^'\n]{1,256}'|[^\s"]+)/gi,
     ),
   },
   {
@@ -183,7 +221,7 @@ export const SHAPES: readonly Shape[] = [
     clues: QUERY_NAMES.map((name) => `${name}=`),
     find: matching(
       new RegExp(
-        String.raw`(?:[?&#]|^(?=code=[^&]{1,2048}&))(?:${QUERY_NAMES.join('|')}|x-(?:amz|goog)-signature)=([^\s&#"'<>\\]+)`,
+        String.raw`(?:[?&#]|&amp;|\\u0026|^(?=code=[^&]{1,2048}&))(?:${QUERY_NAMES.join('|')}|x-(?:amz|goog)-signature)=([^\s&#"'<>\\]+)`,
         'gi',
       ),
     ),
@@ -200,9 +238,11 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'webhook',
     example: 'https://hooks.slack.com/services/T01/B02/«hunter2»',
-    clues: ['hooks.', '/webhook', '/incomingwebhook/'],
+    clues: ['hooks.', '/webhook', '%2Fwebhook', '/incomingwebhook/'],
     find: matching(
-      /(?:hooks\.slack(?:-gov)?\.com\/[a-z]{1,16}\/(?:[A-Z\d]{1,24}\/){0,3}|discord(?:app)?\.com\/api\/(?:v\d{1,2}\/)?webhooks\/\w{1,24}\/|hooks\.zapier\.com\/hooks\/catch\/\d{1,16}\/|\/IncomingWebhook\/)([\w/-]+)/g,
+      withAnySlash(
+        /(?:hooks\.slack(?:-gov)?\.com\/[a-z]{1,16}\/(?:[A-Z\d]{1,24}\/){0,3}|discord(?:app)?\.com\/api\/(?:v\d{1,2}\/)?webhooks\/\w{1,24}\/|hooks\.zapier\.com\/hooks\/catch\/\d{1,16}\/|\/IncomingWebhook\/)([\w-]+(?:\/[\w-]*){0,8})/g,
+      ),
     ),
   },
   {
@@ -357,6 +397,19 @@ export const SHAPES: readonly Shape[] = [
     find: findParameters,
   },
   {
+    name: 'parameters in a printed error',
+    example: "{ sql: 'update users set pin = ?', parameters: «[ 'hunter2' ]» }",
+    clues: list('parameters params bindings bind values').flatMap(asMember),
+    needsName: true,
+    find: findParameterLists,
+  },
+  {
+    name: 'input that Postgres cannot convert',
+    example: 'update users set pin = $1 - invalid input syntax for type integer: "«hunter2»"',
+    clues: ['invalid input ', 'is out of range'],
+    find: findUnconvertedInput,
+  },
+  {
     name: 'key in a Postgres error',
     example: 'Key (tenant, api_token)=(7, «hunter2») already exists.',
     clues: [')=(', ') = ('],
@@ -378,6 +431,16 @@ export const SHAPES: readonly Shape[] = [
     find: matching(
       /Duplicate entry '(?=[^]{0,256}?' for key '([^']{1,128})')([^]*?)(?=' for key ')/g,
       ([, index = ''], names) => names.isMentionedIn(index) || /_[\da-f]{20}/.test(index),
+    ),
+  },
+  {
+    name: 'duplicate in an older MongoDB error',
+    example: 'index: apiKey_1 dup key: { : "«hunter2»" }',
+    clues: ['dup key: { :'],
+    needsName: true,
+    find: matching(
+      /(?<!\S)(\S{1,128}) dup key: \{ : \\?"([^]*?)(?=\\?" \}|$)/g,
+      ([, index = ''], names) => names.isMentionedIn(index),
     ),
   },
   {
@@ -410,6 +473,15 @@ export const SHAPES: readonly Shape[] = [
     clues: ['args beginning with'],
     find: matching(/command .(?:auth|hello|acl|config|migrate)., with args beginning with: (.*)/gi),
   },
+  {
+    name: 'Redis command in a printed error',
+    example: "command: { name: 'auth', args: [ '«hunter2»' ] }",
+    clues: asMember('args'),
+    needsName: true,
+    find: matching(
+      /\bname\\?"?: ?\\?["'](?:auth|hello(?=[^\]]{1,64}auth))\\?["'],\s{0,32}\\?"?args\\?"?: ?\[\s{0,32}\\?["']([^]*?)(?=\\?["']\s{0,32}\]|$)/gi,
+    ),
+  },
 
   // Validators and parsers
   {
@@ -427,7 +499,30 @@ export const SHAPES: readonly Shape[] = [
     example: '`«hunter2»` is not a valid enum value for path `token`.',
     clues: ['is not a valid'],
     needsName: true,
-    find: matching(/`(?=[^`]{1,512}` is not a valid [\w ]{1,32}`([\w.]{1,80})`)([^`]+)/g, isNamed),
+    find: matching(
+      /(?<![\w\\])(\\?["'`])(?=(?:(?!\1).){1,512}\1 is not a valid (?:[\w ]{1,32}`)?([\w.]{1,80}(?: key)?))((?:(?!\1).)+)/g,
+      ([, , field = ''], names) => names.secrecyOf(field),
+    ),
+  },
+  {
+    name: 'refused value with no quotes',
+    example: 'password with value «hunter2» fails to match the required pattern: /^\\d+$/',
+    clues: ['with value '],
+    needsName: true,
+    find: matching(
+      /(?<![\w.[\]-])([\w.[\]-]{1,80}) with value (?!\\{0,7}["'`])((?:(?! with value ).){1,512}?)(?= fails to match| matches the inverted)/g,
+      isNamed,
+    ),
+  },
+  {
+    name: "io-ts's refused value",
+    example: 'Invalid value "«hunter2»" supplied to : { user: User }/user: User/pin: number',
+    clues: [' supplied to '],
+    needsName: true,
+    find: matching(
+      /Invalid value "(?=(?:[^"\\]|\\.){1,512}" supplied to (?:(?!Invalid value ).){0,1024}\/(\w{1,64}): )((?:[^"\\]|\\.)+)/g,
+      isNamed,
+    ),
   },
   {
     name: 'refused credential',

@@ -1,7 +1,7 @@
 // SQL statements, and what databases say about them.
 import type { Search } from './search.js';
 import type { SecretNames } from './secret-names.js';
-import { nextMatch, textBefore } from './syntax.js';
+import { closingBracket, nextMatch, textBefore } from './syntax.js';
 
 const STATEMENT =
   /\b(?:select\s[^]{0,256}?\bfrom|into\s{1,8}\S{1,80}\s{0,8}(?:\(|values|set)|update\s{1,8}\S{1,80}\s{1,8}set|delete\s{1,8}from|where\s{1,8}\S{1,80} ?(?:=|in\b|i?like\b))/i;
@@ -34,6 +34,7 @@ export function findComparisons(search: Search): void {
   let isSql: boolean | undefined;
   search.each(COMPARISON, ([, column = ''], start) => {
     if (!isSecretColumn(search, column) || !(isSql ??= isStatement(search.text))) return start;
+    search.known.hasSecretColumn = true;
     return readExpression(search, start, () => true);
   });
 }
@@ -46,6 +47,7 @@ export function findInsertedValues(search: Search): void {
       ? secret.includes(true)
       : ACCOUNT_TABLE.test(table) || search.names.isMentionedIn(table);
     if (!mayHoldSecret) return start;
+    search.known.hasSecretColumn = true;
     for (let at = start; ;) {
       at = readExpression(search, at, (column) => secret?.[column] ?? true);
       const nextRow = /^\s*,\s*(?=\()/.exec(search.text.slice(at, at + 64));
@@ -68,6 +70,33 @@ export function findParameters(search: Search): void {
     search.hide(start, end);
     return end;
   });
+}
+
+const PARAMETER_LIST = /\b(?:parameters|params|bindings|bind|values)(\\{0,7}"|): ?(?=[[{])/g;
+
+/** The parameters in the JSON or the printed form of an error whose statement names a secret. */
+export function findParameterLists(search: Search): void {
+  const { text, names } = search;
+  const statement = statementStart(text);
+  if (statement === Infinity || !namesSecret(text.slice(statement), names)) return;
+  search.each(PARAMETER_LIST, ([, quote], start) => {
+    const end = closingBracket(text, start);
+    search.hide(start, end, quote);
+    return end;
+  });
+}
+
+const UNCONVERTED =
+  /invalid input (?:syntax|value) for [\w ]{1,64}: (\\?")([^]*?)(?=\1(?:$|\n|\\n|["'`,])|$)|value \\?"([\d.-]{1,512})(?=\\?" is out of range)/g;
+
+/** The message names no column, so the input is hidden if the statement has any secret one. */
+export function findUnconvertedInput(search: Search): void {
+  findComparisons(search);
+  findInsertedValues(search);
+  if (!search.known.hasSecretColumn) return;
+  search.each(UNCONVERTED, ([, , text, number], end) =>
+    search.hide(end - (text ?? number ?? '').length, end),
+  );
 }
 
 const KEY_COLUMNS = /\(([^=\n]{1,256}?)\) ?= ?\(/g;

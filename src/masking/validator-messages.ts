@@ -11,6 +11,7 @@ export const VALUE_CUES = [
   '(was',
   'given',
   'provided',
+  'invalid input',
   "' to",
 ];
 /** The same, where the value is in brackets. */

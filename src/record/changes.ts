@@ -18,8 +18,8 @@ const LONG = 2048;
 /** A bounded copy of an entity, secrets included, so that a changed secret can be noticed. */
 export class Snapshot {
   readonly value: Value | undefined;
-  /** Whether the entity has private fields that the copy lacks. */
-  isPartlyHidden = false;
+  /** The names of the classes in the entity whose private state the copy lacks. */
+  readonly hiddenClasses: string[] = [];
   readonly #truncated: boolean;
 
   /** Unlike `instanceof`, this runs none of the value's code. */
@@ -28,12 +28,15 @@ export class Snapshot {
   }
 
   constructor(entity: unknown, policy: Policy) {
+    const onHidden = (className: string): void => {
+      if (!this.hiddenClasses.includes(className)) this.hiddenClasses.push(className);
+    };
     const capture = new Capture(
       policy,
       COMPARED_PER_WRITTEN_BYTE * policy.limits.maxBytes,
       0,
       false,
-      (value, most) => simplifyEntity(value, most, () => (this.isPartlyHidden = true)),
+      (value, most) => simplifyEntity(value, most, onHidden),
     );
     // Databases answer `null` for an entity that is not there.
     this.value = entity == null ? undefined : capture.value(entity);
@@ -43,6 +46,27 @@ export class Snapshot {
   get truncated(): boolean {
     return this.#truncated;
   }
+}
+
+const reportedClasses = new WeakMap<Policy, Set<string>>();
+
+/**
+ * What to report if a change may have been missed. Where others were found, the hidden state is
+ * often only a cache or a connection, so each class is reported once for each processor.
+ */
+export function hiddenStateProblem(
+  before: Snapshot,
+  after: Snapshot,
+  foundChanges: boolean,
+  policy: Policy,
+): string | undefined {
+  const hidden = [...before.hiddenClasses, ...after.hiddenClasses];
+  if (hidden.length === 0) return undefined;
+  const reported = reportedClasses.get(policy) ?? new Set();
+  const due = new Set(hidden.filter((name) => !foundChanges || !reported.has(name)));
+  if (due.size === 0) return undefined;
+  reportedClasses.set(policy, new Set([...reported, ...due]));
+  return `a change may be missing, since the private fields of ${[...due].join(', ').slice(0, 200)} cannot be compared (give the class a toJSON(), or pass plain objects)`;
 }
 
 interface Difference {

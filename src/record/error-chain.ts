@@ -33,7 +33,7 @@ function causesOf(error: unknown): unknown[] {
 export function quotableMembers(errors: readonly unknown[]): Record<string, unknown>[] {
   const objects = errors.filter((error) => typeof error === 'object' && error !== null);
   const quotes = (message: unknown): boolean =>
-    typeof message === 'string' && /["'`]|received/.test(message.slice(0, 1024));
+    typeof message === 'string' && /["'`]|received|with value/.test(message.slice(0, 1024));
   if (!objects.some((error) => quotes(read(error, 'message')))) return [];
   return objects.flatMap((error) => {
     try {

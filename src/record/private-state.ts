@@ -23,31 +23,40 @@ interface PrivateState {
   readonly getters: readonly string[];
   /** Whether the class uses a private field that none of them shows. */
   readonly isPartlyHidden: boolean;
+  readonly hasOtherGetters: boolean;
 }
 
-const NO_STATE: PrivateState = { getters: [], isPartlyHidden: false };
+const NO_STATE: PrivateState = { getters: [], isPartlyHidden: false, hasOtherGetters: false };
 const statesByPrototype = new WeakMap<object, PrivateState>();
 
 /**
  * As `simplify`, and an instance also shows the private fields that its class has getters for.
- * `onHidden` hears of an instance that has others.
+ * `onHidden` gets the class's name if the instance has state that is still not shown.
  */
-export function simplifyEntity(value: unknown, most: number, onHidden: () => void): Simple {
+export function simplifyEntity(
+  value: unknown,
+  most: number,
+  onHidden: (className: string) => void,
+): Simple {
   const simple = simplify(value, most);
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return simple;
-  const { getters, isPartlyHidden } = privateStateOf(Object.getPrototypeOf(value));
-  if ((getters.length === 0 && !isPartlyHidden) || value instanceof Stream) return simple;
+  const state = privateStateOf(Object.getPrototypeOf(value));
+  if (state === NO_STATE || value instanceof Stream) return simple;
+  const { getters, isPartlyHidden, hasOtherGetters } = state;
+  const className = String(value.constructor?.name || 'Object');
+  const isOnlyNamed = simple === `[${className}]`;
   // What `toJSON` or `toString` gives is the class's own account of its state.
-  const isOnlyNamed = simple === `[${value.constructor?.name || 'Object'}]`;
   if (simple !== value && !isOnlyNamed) return simple;
-  if (isPartlyHidden) onHidden();
+  // With no field to show, a getter must take its value from a symbol, a closure or native code.
+  if (isPartlyHidden || (isOnlyNamed && getters.length === 0 && hasOtherGetters))
+    onHidden(className);
   if (getters.length === 0) return simple;
   const names = [...(isOnlyNamed ? [] : Object.keys(value)), ...getters];
   return Object.fromEntries(names.map((name) => [name, read(value, name)]));
 }
 
 function privateStateOf(prototype: object | null): PrivateState {
-  if (prototype === null) return NO_STATE;
+  if (prototype === null || prototype === Object.prototype) return NO_STATE;
   let state = statesByPrototype.get(prototype);
   if (!state) {
     const inherited = privateStateOf(Object.getPrototypeOf(prototype));
@@ -58,6 +67,11 @@ function privateStateOf(prototype: object | null): PrivateState {
     state = {
       getters: [...inherited.getters.filter((name) => !Object.hasOwn(own, name)), ...getters],
       isPartlyHidden: inherited.isPartlyHidden || used.some((field) => !shown.includes(field)),
+      hasOtherGetters:
+        inherited.hasOtherGetters ||
+        Object.keys(own).some(
+          (name) => own[name]?.get && name !== '__proto__' && !getters.includes(name),
+        ),
     };
     statesByPrototype.set(prototype, state);
   }

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { HrTime, SpanContext } from '@opentelemetry/api';
 import { Capture } from './capture.js';
-import { changeList, Snapshot } from './changes.js';
+import { changeList, hiddenStateProblem, Snapshot } from './changes.js';
 import { bodyOf, markActivityAsImplied, ownAttributes } from './derived.js';
+import { MAX_ERRORS, unravel } from './error-chain.js';
 import { errorList } from './error-list.js';
 import { ACTOR_TEXTS, type CheckedEvent, impliedActivityOf, SEVERITY_NUMBERS } from './event.js';
 import type { Policy } from './policy.js';
@@ -18,8 +19,6 @@ const FIXED_FIELDS = 34;
 const MAX_CORRELATION_IDS = 16;
 /** What OTLP/JSON spends on a field that few records have, with its key and any fixed word. */
 const OPTIONAL_FIELD_BYTES = 64;
-const HIDDEN_STATE =
-  '"before" and "after" show no change, but have private fields that cannot be compared (give their class a toJSON(), or pass plain objects)';
 
 /** An event, with the fields that only this package sets. */
 export interface Entry extends CheckedEvent {
@@ -106,7 +105,7 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
   if (outcome) audit.outcome = outcome === 'denied' ? 'failure' : outcome;
   if (outcome === 'denied') audit.denied = optional(capture, true);
   if (entry.reason !== undefined)
-    audit.reason = optional(capture, capture.text(entry.reason, most));
+    audit.reason = optional(capture, reasonText(entry.reason, entry.error, capture, most));
   if (entry.stage) audit.stage = entry.stage;
   if (entry.durationMillis !== undefined) audit.durationMillis = entry.durationMillis;
   const correlation =
@@ -118,8 +117,8 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
     const [old, current] = [snapshotOf(entry.before, policy), snapshotOf(entry.after, policy)];
     const changes = changeList(old, current, policy, capture, capture.bytes >> 1);
     if (changes.length > 0) audit.changes = changes;
-    else if (old.isPartlyHidden || current.isPartlyHidden)
-      entry.problems = [...(entry.problems ?? []), HIDDEN_STATE];
+    const problem = hiddenStateProblem(old, current, changes.length > 0, policy);
+    if (problem) entry.problems = [...(entry.problems ?? []), problem];
   }
   audit.sequence = { stream: '', number: 0 };
   if (entry.adopted) audit.adopted = true;
@@ -137,6 +136,12 @@ function optional<const Value>(capture: Capture, value: Value): Value {
 function nameText(name: string | undefined, capture: Capture, most: number): string {
   const isName = typeof name === 'string' && name.length <= 64 && /^[A-Za-z_.:/-]+$/.test(name);
   return isName ? capture.text(name, most, false) : capture.valueAsText(name || 'unknown', most);
+}
+
+/** A reason is often the error's message, and quotes what that quotes. */
+function reasonText(reason: string, error: unknown, capture: Capture, most: number): string {
+  if (error === undefined) return capture.text(reason, most);
+  return capture.aboutErrors(unravel(error, MAX_ERRORS).errors, () => capture.text(reason, most));
 }
 
 function snapshotOf(entity: unknown, policy: Policy): Snapshot {

@@ -18,6 +18,9 @@ function thrownBy(work) {
 
 const MESSAGES = {
   knex: [
+    `update "users" set "pin" = $1 - invalid input syntax for type integer: "«a" ${S}»"`,
+    `insert into "users" ("pin") values ($1) - value "«99999999999»" is out of range for type integer`,
+    `update "users" set "age" = $1 - invalid input syntax for type integer: "ten"`,
     `update \`users\` set \`password\` = '${X}' - Lock wait timeout exceeded`,
     `update "users" set "name" = 'kim', "api_key" = '«it''s ${S}»' where "id" = 7 - deadlock detected`,
     `insert into \`users\` (\`name\`, \`password\`) values ('O\\'Neil', '${X}'), ('a, b', '«x\\'${S}»') - Deadlock`,
@@ -71,13 +74,17 @@ const MESSAGES = {
     `Server=db;Password=«@${S}»; select name from u where pin = @pin;Pwd=«${S}(1»`,
   ],
   'GraphQL and others that name the field last': [
+    `"${X}" is not a valid API key, and 'gold' is not a valid plan`,
     `Variable "$input" got invalid value "${X}" at "input.password"; Int cannot represent "${X}"`,
     `Value '${X}' at 'password' failed to satisfy constraint`,
     `Invalid value "${X}" for header "X-Api-Key"`,
     `Invalid value "${X}" supplied to user/pin`,
     `Invalid value "gold" for plan, and invalid value "${X}" for password.`,
   ],
-  MongoDB: [`E11000 duplicate key error collection: a.b index: token_1 dup key: { token: "${X}" }`],
+  MongoDB: [
+    `E11000 duplicate key error collection: a.b index: token_1 dup key: { token: "${X}" }`,
+    `E11000 duplicate key error index: a.b.$apiKey_1 dup key: { : "${X}" }`,
+  ],
   Mongoose: [
     `User validation failed: password: Path \`password\` (\`${X}\`, length 10) is shorter than the minimum allowed length (20).`,
     `User validation failed: pin: Cast to Number failed for value "${X}" (type string) at path "pin"`,
@@ -86,6 +93,7 @@ const MESSAGES = {
     `Path \`pin\` («4821») is less than minimum allowed value (10000).`,
   ],
   Joi: [
+    `user.password with value «a ${S}» fails to match the required pattern: /^a$/`,
     `"user.password" with value "«a" b ${S}»" fails to match the required pattern: /^a$/`,
     `"tokens[0]" with value "${X}" fails to match the hex pattern. "maxTokens" with value "500" fails too`,
     `"password" is required. "name" with value "kim" fails to match the letters pattern`,
@@ -129,7 +137,19 @@ const MESSAGES = {
     `Command failed: kubectl create secret generic db --from-literal=url=${X}`,
     `Command failed: htpasswd -b users.txt kim ${X}`,
   ],
+  'code that prints an error': [
+    `{ sql: 'update users set password = ?', parameters: «[ '${S}' ]», code: 7 }`,
+    `{"command":{"name":"auth","args":["${X}"]}}`,
+    `{ spawnargs: [ '--user', 'kim', '--api-key', '${X}' ] }`,
+    `Command failed: mysqladmin -u root password ${X}`,
+  ],
   'an HTTP client': [
+    `GET /login?next=https%3A%2F%2Fhooks.slack.com%2Fservices%2FT0AB%2FB0CD%2F${X}&v=2`,
+    `{"url":"https:\\/\\/discord.com\\/api\\/webhooks\\/1234\\/${X}"}`,
+    `<a href="/cb?v=2&amp;code=${X}">`,
+    `{"url":"/blob?v=2\\u0026sig=${X}"}`,
+    `--e\r\nContent-Disposition: form-data; name="user"\r\n\r\nkim\r\n--e\r\nContent-Disposition: form-data; name="password"\r\n\r\n${X}\r\n--e--`,
+    `<input name="password" type="password" value="${X}"><input name="user" value="kim">`,
     `Request failed with status code 404: POST https://discord.com/api/webhooks/1234/${X}?wait=true`,
     `request to https://hooks.slack.com/services/T0AB/B0CD/${X} failed, reason: socket hang up`,
     `POST /api/webhooks/123456789012345678/«${S.repeat(7)}» HTTP/1.1`,
@@ -297,4 +317,29 @@ test('a password that is a plain word is not hidden where that word is prose', (
   const message = '"password" is too common for a common user';
   for (const password of ['password', 'common'])
     expect(captured({ error: errorWith(message, { password }) }).error.message).toBe(message);
+});
+
+test('a reason that repeats the message is masked as the message is', () => {
+  const error = errorWith(valibotIssue.message, { issues: [valibotIssue] });
+  const { reason } = inMemory().recordOf({ error, reason: error.message }).attributes.audit;
+  expect(reason).toBe(valibotIssue.message.replace(S, MASK));
+});
+
+test("an input that Postgres cannot convert is masked if another error's statement has a secret", () => {
+  const message = `invalid input syntax for type integer: "${S}"`;
+  const causeMessageFor = (column) => {
+    const query = `insert into "users" ("${column}") values ($1)`;
+    const error = errorWith(`Failed query: ${query}`, { query, cause: new Error(message) });
+    return inMemory().recordOf({ error }).attributes.audit.errors[1].message;
+  };
+  expect(causeMessageFor('pin')).toBe(message.replace(S, MASK));
+  expect(causeMessageFor('age')).toBe(message);
+});
+
+test.each([
+  { cardDetails: { number: S } },
+  { card_info: { number: S } },
+  { source: { number: S, exp_month: 4 } },
+])("a card's number is masked in %j", (context) => {
+  expect(JSON.stringify(captured(context))).toBe(JSON.stringify(context).replace(S, MASK));
 });

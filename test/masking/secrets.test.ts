@@ -25,6 +25,7 @@ const SECRET_NAMES =
   http.request.header.authorization Proxy-Authorization client_secret accessToken refresh_token token secrets privateKey
   AWS_SECRET_ACCESS_KEY DB_PASS pass otp cvv credentials tokens user[password] secretValue password2 REDIS_PASS API_KEY_STAGING sshKey secrets.db credentials.key
   SAMLResponse SAMLAssertion SAMLRESPONSE OTPCode DBPass userPIN newPin PINCode JWTToken APIKeys cardNo CARD_NO ccNumber cc-num CVV2
+  PassWord pass_phrase currentPass verificationCode oneTimeCode totpSeed licenseKey x-functions-key
   user2FACode pinNumber securityAnswer securityCode seedPhrase client-key-data privateKeyJwk APP_LICENSE_KEY apiKey.value secrets.apiKey.id`.split(
     /\s+/,
   );

@@ -185,12 +185,42 @@ describe('private fields', () => {
     ]);
   });
 
-  test('are not reported if all were read, or if a change was found', () => {
+  test('are not reported if all were read, nor in values that give their own account', () => {
+    const { recordOf, errors } = inMemory();
+    const entity = () => ({
+      plan: new Plan('free'),
+      others: [new Map(), new Set(), new URL('https://shop.example'), new Date(0), /a/],
+      more: [Buffer.from('a'), new Headers(), new Error('a'), new Readable(), Promise.resolve()],
+    });
+    recordOf({ before: entity(), after: entity() });
+    expect(errors).toEqual([]);
+  });
+
+  test('are reported once for a class while other changes are found, and always if none is', () => {
     const { recordOf, errors } = inMemory();
     const Lazy = classWith('return this.#db.load();');
-    recordOf({ before: new Plan('free'), after: new Plan('free') });
-    recordOf({ before: new Lazy('free'), after: Object.assign(new Lazy('free'), { id: 2 }) });
-    expect(errors).toEqual([]);
+    const update = (id) =>
+      recordOf({ before: new Lazy('free'), after: Object.assign(new Lazy('paid'), { id }) });
+    expect(update(2).attributes.audit.changes).toEqual([{ path: 'id', old: '1', new: '2' }]);
+    update(3);
+    expect(errors).toHaveLength(1);
+    update(1);
+    expect(errors).toHaveLength(2);
+  });
+
+  test('are reported, with their class, if they are kept under a symbol', () => {
+    const TIER = Symbol('tier');
+    class Account {
+      constructor(tier) {
+        this[TIER] = tier;
+      }
+      get tier() {
+        return this[TIER];
+      }
+    }
+    const { recordOf, errors } = inMemory();
+    recordOf({ before: new Account('free'), after: new Account('paid') });
+    expect(errors).toMatchObject([{ message: expect.stringContaining('fields of Account') }]);
   });
 
   test('are read while Istanbul measures coverage', () => {
