@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import type { Description } from '../http/describe.js';
-import { exchangeOf } from '../http/exchange.js';
 import type { Framework } from '../http/framework.js';
+import { exchangeOf } from '../http/lookup.js';
+import type { Routing } from '../http/routing.js';
 
 // Express shows a middleware neither the errors of later handlers nor the route that a request was
 // turned away from. Both are read off its router, whose shape is much the same in versions 4 and 5.
@@ -43,8 +43,8 @@ export function watchExpress(request: object): Framework['findRoute'] {
   const layers = layersOf(request as ExpressRequest);
   if (!layers) return undefined;
   watchLayers(layers);
-  return (description) =>
-    findRoute(layers, (request as ExpressRequest).method?.toLowerCase() ?? '', description);
+  return (routing) =>
+    findRoute(layers, (request as ExpressRequest).method?.toLowerCase() ?? '', routing);
 }
 
 /** The layers of the outermost app. */
@@ -74,13 +74,13 @@ function watchedHandle(handle: Handle): Handle {
     if (!exchange) return handle.call(this, request, response, next);
     if (this.route) {
       noteRoute(
-        exchange.description,
+        exchange.routing,
         Reflect.get(request, 'baseUrl') ?? '',
         this.route.path,
         Reflect.get(request, 'params'),
       );
-      exchange.arrive();
-    } else exchange.description.noteParams(Reflect.get(request, 'params'));
+      exchange.writeArrival();
+    } else exchange.routing.noteParams(Reflect.get(request, 'params'));
     exchange.isWithHandler = !(this.slash ?? this.regexp?.fast_slash);
     const watchedNext: Next = (error) => {
       exchange.isWithHandler = false;
@@ -105,23 +105,23 @@ function watchedHandleError(handleError: HandleError): HandleError {
 }
 
 /** Finds the route that a request would reach, without running anything. */
-function findRoute(layers: Layer[], method: string, description: Description, base = ''): boolean {
-  const path = description.path.slice(base.length) || '/';
+function findRoute(layers: Layer[], method: string, routing: Routing, base = ''): boolean {
+  const path = routing.path.slice(base.length) || '/';
   for (const layer of layers) {
     const match = matchOf(layer, path);
     if (!match) continue;
-    description.noteParams(match.params);
+    routing.noteParams(match.params);
     const { route, handle } = layer;
     if (
       route &&
       (route.methods._all || route.methods[method] || (method === 'head' && route.methods.get))
     ) {
-      if (description.route === undefined) noteRoute(description, base, route.path, match.params);
+      if (routing.route === undefined) noteRoute(routing, base, route.path, match.params);
       // Behind a wildcard, the search goes on for the secrets of other routes.
-      if (description.hasExactRoute) return true;
+      if (routing.hasExactRoute) return true;
     }
     const mount = base + (match.path ?? '').replace(/\/$/, '');
-    if (!route && handle.stack && findRoute(handle.stack, method, description, mount)) return true;
+    if (!route && handle.stack && findRoute(handle.stack, method, routing, mount)) return true;
   }
   return false;
 }
@@ -138,7 +138,7 @@ function matchOf(layer: Layer, path: string): Match | false {
 }
 
 /** Express keeps only the text that a mount path matched, so its parameters get their names back. */
-function noteRoute(description: Description, base: string, path: unknown, params = {}): void {
-  const mount = base && description.patternOf(base);
-  description.setRoute(mount && path === '/' ? mount : mount + String(path), params);
+function noteRoute(routing: Routing, base: string, path: unknown, params = {}): void {
+  const mount = base && routing.patternOf(base);
+  routing.setRoute(mount && path === '/' ? mount : mount + String(path), params);
 }

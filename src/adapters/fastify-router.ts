@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import type { Description } from '../http/describe.js';
+import type { Routing } from '../http/routing.js';
 import { isUndecodable, splitTarget } from '../http/urls.js';
 
 const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
@@ -26,19 +26,19 @@ export class FastifyRouter {
   }
 
   /** A preflight, a wrong method, a stray slash or one bad segment leave a real route's secrets in the path. */
-  noteSecrets(description: Description): void {
-    const path = this.#repaired(description.path);
+  noteSecrets(routing: Routing): void {
+    const path = this.#repaired(routing.path);
     const tidy = `/${path.split('/').filter(Boolean).join('/')}`;
     for (const url of new Set([path, tidy, `${tidy}/`]))
-      for (const method of METHODS) description.noteParams(this.#paramsOf(method, url));
+      for (const method of METHODS) routing.noteParams(this.#paramsOf(method, url));
   }
 
   /** For a request with no route. Returns whether it lacks one only because a segment was refused. */
-  describeMiss(method: string, description: Description): boolean {
-    this.noteSecrets(description);
-    const refused = description.path.split('/').filter(this.#isRefused);
-    description.hide(refused);
-    return refused.length > 0 && !!this.#paramsOf(method, this.#repaired(description.path));
+  findNearMiss(method: string, routing: Routing): boolean {
+    this.noteSecrets(routing);
+    const refused = routing.path.split('/').filter(this.#isRefused);
+    routing.noteRefused(refused);
+    return refused.length > 0 && !!this.#paramsOf(method, this.#repaired(routing.path));
   }
 
   readonly #isRefused = (segment: string): boolean =>

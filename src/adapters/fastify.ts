@@ -6,8 +6,8 @@ import type {
   RouteOptions,
 } from 'fastify';
 import { RequestAuditor } from '../http/auditor.js';
-import { exchangeOf } from '../http/exchange.js';
 import type { Framework } from '../http/framework.js';
+import { exchangeOf } from '../http/lookup.js';
 import { NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { AuditLogger } from '../processor/logger.js';
@@ -41,7 +41,7 @@ export const auditPlugin: FastifyPluginAsync<AuditPluginOptions> = async (
       if (exchangeOf(request) || !router.mayRefuse(method, url)) return;
       const transport = new NodeTransport(request, response);
       auditor.begin(request, transport, {
-        findRoute: (description) => router.describeMiss(method, description),
+        findRoute: (routing) => router.findNearMiss(method, routing),
         deny: () => transport.refuse(),
       });
     });
@@ -77,12 +77,12 @@ function frameworkOf(
 ): Framework {
   return {
     request,
-    findRoute(description) {
+    findRoute(routing) {
       // Before Fastify 4.10 there are no `routeOptions`.
       const { url } = request.routeOptions ?? { url: Reflect.get(request, 'routerPath') };
-      if (url === undefined) return router.describeMiss(request.method, description);
-      description.setRoute(url, { ...(request.params as object) });
-      if (request.method === 'OPTIONS' || !description.hasExactRoute) router.noteSecrets(description);
+      if (url === undefined) return router.findNearMiss(request.method, routing);
+      routing.setRoute(url, { ...(request.params as object) });
+      if (request.method === 'OPTIONS' || !routing.hasExactRoute) router.noteSecrets(routing);
       return true;
     },
     parsedBody: () => request.body,

@@ -1,8 +1,8 @@
 import { escape } from 'node:querystring';
 import { types } from 'node:util';
 import { RequestAuditor } from '../http/auditor.js';
-import { exchangeOf, required } from '../http/exchange.js';
 import { forbidden } from '../http/forbidden.js';
+import { exchangeOf, requireAudit } from '../http/lookup.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { RequestAudit as RequestAuditOf } from '../http/request-audit.js';
 import { WebTransport } from '../http/web-transport.js';
@@ -43,11 +43,11 @@ export function auditHandler<Req extends Request, Rest extends unknown[], Result
     const exchange = auditor.begin(request, transport, {
       request,
       findRoute: isObject(params)
-        ? (description) => {
-            description.noteParams(params);
+        ? (routing) => {
+            routing.noteParams(params);
             // A catch-all parameter takes several segments.
-            const route = description.patternOf(description.path).replace(/(\/:[^/]+)\1+\b/g, '$1');
-            description.setRoute(route, { ...params });
+            const route = routing.patternOf(routing.path).replace(/(\/:[^/]+)\1+\b/g, '$1');
+            routing.setRoute(route, { ...params });
             return true;
           }
         : undefined,
@@ -72,7 +72,10 @@ export function auditHandler<Req extends Request, Rest extends unknown[], Result
 
 /** The record of a request that `auditHandler` has passed on. */
 export function requestAudit(request: Request): RequestAudit {
-  return required(exchangeOf(request), 'Wrap the handler in auditHandler(), and use its request.');
+  return requireAudit(
+    exchangeOf(request),
+    'Wrap the handler in auditHandler(), and use its request.',
+  );
 }
 
 /** Some frameworks answer by throwing: a `Response`, or in Next.js an error with a digest. */

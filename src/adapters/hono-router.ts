@@ -1,9 +1,9 @@
 // Hono's own helper for the matched routes cannot be used, since we do not load Hono. It reads them
 // from the one member of the request that has a symbol for its name, and so do we.
 import type { Context, Next } from 'hono';
-import type { Description } from '../http/describe.js';
-import { exchangeOf } from '../http/exchange.js';
 import { forbidden } from '../http/forbidden.js';
+import { exchangeOf } from '../http/lookup.js';
+import type { Routing } from '../http/routing.js';
 
 type Handler = ((c: Context, next: Next) => unknown) & { __COMPOSED_HANDLER?: Handler };
 
@@ -52,7 +52,7 @@ export function watchHandlers(c: Context): void {
   }
 }
 
-export function findRoute(c: Context, description: Description): boolean {
+export function findRoute(c: Context, routing: Routing): boolean {
   const routes = entriesOf(c).map(([, route]) => route);
   const route = routes.find(isEndpoint) ?? routes.findLast(({ method }) => method !== 'ALL');
   const { req } = c;
@@ -60,12 +60,11 @@ export function findRoute(c: Context, description: Description): boolean {
   for (const [at, each] of routes.entries()) {
     // `param` answers for the handler that is running.
     req.routeIndex = at;
-    if (each === route) description.setRoute(each.path, req.param());
-    else if (each.path.includes(':')) description.noteParams(req.param());
+    if (each === route) routing.setRoute(each.path, req.param());
+    else if (each.path.includes(':')) routing.noteParams(req.param());
   }
   req.routeIndex = routeIndex;
-  // Only the routes for the request's own method are there.
-  description.mayHaveUnseenRoute = true;
+  routing.unseenRoutes = 'for other methods';
   return route !== undefined;
 }
 

@@ -1,7 +1,7 @@
 import type { Context, Env, MiddlewareHandler } from 'hono';
 import { RequestAuditor } from '../http/auditor.js';
-import { attach, exchangeOf, required } from '../http/exchange.js';
 import { forbidden } from '../http/forbidden.js';
+import { attach, exchangeOf, requireAudit } from '../http/lookup.js';
 import { NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { RequestAudit as RequestAuditOf } from '../http/request-audit.js';
@@ -32,7 +32,7 @@ export function auditRequests<E extends Env = any>(
     const web = node ? undefined : new WebTransport(c.req.raw, server);
     const exchange = auditor.begin(c, node ?? (web as WebTransport), {
       request: c,
-      findRoute: (description) => findRoute(c, description),
+      findRoute: (routing) => findRoute(c, routing),
       deny() {
         // An upgrade would go ahead whatever the response says.
         if (!outgoing) node?.refuse();
@@ -58,7 +58,7 @@ export function auditRequests<E extends Env = any>(
 
 /** The record of the request that a Hono context is for. */
 export function requestAudit(c: Context): RequestAudit {
-  return required(exchangeOf(c), 'Put auditRequests() before this handler.');
+  return requireAudit(exchangeOf(c), 'Put auditRequests() before this handler.');
 }
 
 function replaceResponse(c: Context, response: Response): void {

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { RequestAuditor } from '../http/auditor.js';
-import { type Exchange, exchangeOf } from '../http/exchange.js';
+import type { Exchange } from '../http/exchange.js';
+import { exchangeOf } from '../http/lookup.js';
 import { type NodeAnswer, type NodeRequest, NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { AuditLogger } from '../processor/logger.js';

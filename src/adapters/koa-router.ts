@@ -1,8 +1,8 @@
 // Koa shows a middleware neither the route ahead nor the errors that later middleware catches. Both
 // are read off its list of middleware, and off the routers there: @koa/router's or koa-router's.
 import type { Next, ParameterizedContext } from 'koa';
-import type { Description } from '../http/describe.js';
-import { exchangeOf } from '../http/exchange.js';
+import { exchangeOf } from '../http/lookup.js';
+import type { Routing } from '../http/routing.js';
 import { standInFor } from './stand-in.js';
 
 type Step = ((ctx: ParameterizedContext, next: Next) => unknown) & { router?: Router };
@@ -42,24 +42,24 @@ export function watchMiddleware(list: unknown[]): void {
 }
 
 /** Routers inside a mounted application cannot be asked, but leave their layers in `ctx.matched`. */
-export function findRoute(ctx: ParameterizedContext, description: Description): boolean {
-  const { path } = description;
+export function findRoute(ctx: ParameterizedContext, routing: Routing): boolean {
+  const { path } = routing;
   const ahead = (ctx.app.middleware as Step[]).flatMap(
     ({ router }) => router?.match?.(path, ctx.method).path ?? [],
   );
   const reached: Layer[] = Array.isArray(ctx.matched) ? ctx.matched : [];
-  description.noteParams(ctx.params);
+  routing.noteParams(ctx.params);
   for (const layer of new Set([...ahead, ...reached])) {
     const start = startOf(layer, path);
     const rest = path.slice(start) || '/';
     const params = start === undefined ? {} : layer.params(rest, layer.captures(rest));
-    description.noteParams(params);
+    routing.noteParams(params);
     // A wildcard may have passed the request on. The router notes the last route that ran.
-    const isBest = description.route === undefined || layer.path === ctx._matchedRoute;
-    if (isBest && !description.hasExactRoute && layer.methods.includes(ctx.method))
-      description.setRoute(description.patternOf(path.slice(0, start ?? 0)) + layer.path, params);
+    const isBest = routing.route === undefined || layer.path === ctx._matchedRoute;
+    if (isBest && !routing.hasExactRoute && layer.methods.includes(ctx.method))
+      routing.setRoute(routing.patternOf(path.slice(0, start ?? 0)) + layer.path, params);
   }
-  return description.route !== undefined;
+  return routing.route !== undefined;
 }
 
 /** Where the part of the path begins that a layer matches. */

@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { Context, DefaultState, Middleware, ParameterizedContext } from 'koa';
 import { RequestAuditor } from '../http/auditor.js';
-import { type Exchange, exchangeOf, required } from '../http/exchange.js';
+import type { Exchange } from '../http/exchange.js';
+import { exchangeOf, requireAudit } from '../http/lookup.js';
 import { NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { RequestAudit } from '../http/request-audit.js';
@@ -26,7 +27,7 @@ export function auditRequests<State = DefaultState>(
     const transport = new NodeTransport(ctx.req, ctx.res);
     return auditor.begin(ctx.req, transport, {
       request: ctx,
-      findRoute: (description) => findRoute(ctx, description),
+      findRoute: (routing) => findRoute(ctx, routing),
       parsedBody: () => Reflect.get(ctx.request, 'body'),
       deny() {
         ctx.respond = false;
@@ -39,7 +40,7 @@ export function auditRequests<State = DefaultState>(
     watchMiddleware(ctx.app.middleware);
     const exchange = exchangeOf(ctx.req) ?? begin(ctx as ParameterizedContext);
     try {
-      await exchange.runHandler(next);
+      return await exchange.runHandler(next);
     } catch (error) {
       keepAuditId(ctx.res);
       throw error;
@@ -49,7 +50,7 @@ export function auditRequests<State = DefaultState>(
 
 /** The record of the request that a Koa context is for. */
 export function requestAudit(ctx: Pick<Context, 'req'>): RequestAudit {
-  return required(exchangeOf(ctx.req), 'Put auditRequests() before this middleware.');
+  return requireAudit(exchangeOf(ctx.req), 'Put auditRequests() before this middleware.');
 }
 
 /** Koa removes every header before it answers an error. */

@@ -1,8 +1,8 @@
 // Fastify runs Express-style middleware, a Nest module's among them, through middie, which shows it
 // only Node's request. Fastify 5 tells the rest on its diagnostics channels.
 import { subscribe } from 'node:diagnostics_channel';
-import { exchangeOf } from '../http/exchange.js';
 import type { Framework } from '../http/framework.js';
+import { exchangeOf } from '../http/lookup.js';
 
 interface HandlerMessage {
   request: { raw: object; params?: object };
@@ -20,16 +20,16 @@ export function watchMiddie(request: object): Framework['findRoute'] {
     subscribe('tracing:fastify.request.handler:start', (message) => {
       const { request, route } = message as HandlerMessage;
       const exchange = exchangeOf(request.raw);
-      if (route.url !== undefined) exchange?.description.setRoute(route.url, { ...request.params });
-      exchange?.arrive();
+      if (route.url !== undefined) exchange?.routing.setRoute(route.url, { ...request.params });
+      exchange?.writeArrival();
     });
     subscribe('tracing:fastify.request.handler:error', (message) => {
       const { request, error } = message as HandlerMessage;
       exchangeOf(request.raw)?.noteError(error);
     });
   }
-  return (description) => {
-    description.mayHaveUnseenRoute = true;
+  return (routing) => {
+    routing.unseenRoutes = 'any';
     return false;
   };
 }

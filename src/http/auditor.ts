@@ -2,23 +2,24 @@ import { onProcess } from '../io/process-events.js';
 import { INTERNALS, type LoggerInternals } from '../processor/logger.js';
 import { invalidOption } from '../options.js';
 import { clientAddressFinder } from './client-address.js';
-import { attach, Exchange, type Site } from './exchange.js';
+import { Exchange, type Middleware } from './exchange.js';
 import type { Framework } from './framework.js';
 import { InFlight } from './in-flight.js';
+import { attach } from './lookup.js';
 import { type AuditRequestsOptions, checkRequestOptions } from './options.js';
 import type { Transport } from './transport.js';
 import { UrlRedactor } from './urls.js';
 
 /** Starts the records of one middleware's requests. Every adapter has one. */
 export class RequestAuditor {
-  readonly #site: Site;
+  readonly #middleware: Middleware;
 
   constructor(owner: string, logger: unknown, options: AuditRequestsOptions<never>) {
     const internals = (logger as { [INTERNALS]?: LoggerInternals } | undefined)?.[INTERNALS];
     if (!internals)
       throw invalidOption(`${owner} needs a logger`, 'Pass one from processor.getLogger().');
     checkRequestOptions(owner, options);
-    this.#site = {
+    this.#middleware = {
       ...internals,
       options: { ...options },
       ignoredPaths: options.ignorePaths ?? ['/healthz'],
@@ -30,17 +31,17 @@ export class RequestAuditor {
 
   /** `holder` is the object by which `exchangeOf` will find it. */
   begin(holder: object, transport: Transport, framework: Framework): Exchange {
-    const exchange = new Exchange(this.#site, transport, framework);
+    const exchange = new Exchange(this.#middleware, transport, framework);
     attach(holder, exchange);
     transport.watch(exchange);
-    exchange.arrive();
+    exchange.writeArrival();
     return exchange;
   }
 
   /** Writes the requests that are still in flight. */
   close(): void {
-    for (const exchange of this.#site.inFlight.list()) {
-      if (exchange.site === this.#site) exchange.end('aborted');
+    for (const exchange of this.#middleware.inFlight.list()) {
+      if (exchange.middleware === this.#middleware) exchange.end('aborted');
     }
   }
 }

@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
 import type { SpanContext } from '@opentelemetry/api';
 import { AuditError } from '../errors.js';
-import { invalidOption } from '../options.js';
 import type { LoggerInternals } from '../processor/logger.js';
 import { RequestContext, requestIn } from '../processor/request-context.js';
 import {
@@ -18,17 +17,18 @@ import type { Actor, AuditEvent } from '../record/types.js';
 import { ActorOption } from './actor-option.js';
 import type { Bodies } from './bodies.js';
 import type { ClientAddress } from './client-address.js';
-import { Description } from './describe.js';
+import { finishSections, mergeSections } from './context-sections.js';
+import { Description } from './description.js';
 import type { Framework } from './framework.js';
 import type { InFlight } from './in-flight.js';
 import type { AuditRequestsOptions } from './options.js';
 import type { RequestAudit, RequestDetails } from './request-audit.js';
-import { finishSections, mergeSections } from './sections.js';
+import type { Routing } from './routing.js';
 import type { Ending, Transport, Watcher } from './transport.js';
-import { paramsOf, type UrlRedactor } from './urls.js';
+import type { UrlRedactor } from './urls.js';
 
 /** What the requests of one middleware share. */
-export interface Site extends LoggerInternals {
+export interface Middleware extends LoggerInternals {
   options: AuditRequestsOptions<never>;
   ignoredPaths: readonly string[];
   urls: UrlRedactor;
@@ -39,13 +39,13 @@ export interface Site extends LoggerInternals {
 /** One request and its record. Events logged while it is handled inherit from it. */
 export class Exchange implements RequestAudit<unknown>, Watcher {
   readonly id = randomUUID();
-  readonly site: Site;
-  readonly description: Description;
+  readonly middleware: Middleware;
   framework: Framework;
   /** The request is with a handler that was meant for it, which is as good as a route. */
   isWithHandler = false;
   isDenied = false;
   readonly #transport: Transport;
+  readonly #description: Description;
   readonly #context: RequestContext;
   readonly #client: Actor;
   readonly #actorOption: ActorOption | undefined;
@@ -60,26 +60,35 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   #ended: Ending | undefined;
   #arrivalIsDue: boolean;
 
-  constructor(site: Site, transport: Transport, framework: Framework) {
-    const { options, recorder } = site;
-    this.site = site;
+  constructor(middleware: Middleware, transport: Transport, framework: Framework) {
+    const { options, recorder } = middleware;
+    this.middleware = middleware;
     this.framework = framework;
     this.#transport = transport;
     this.#spanContext = recorder.activeSpanContext();
     this.#arrivalIsDue = options.logArrival ?? false;
     this.#context = new RequestContext(recorder.inheritance, this);
-    this.description = new Description(transport, site.urls, recorder.policy, !!options.logBodies);
+    this.#description = new Description(
+      transport,
+      middleware.urls,
+      recorder.policy,
+      !!options.logBodies,
+    );
     const { headers, connection } = transport.arrival;
-    this.#client = { ip: site.clientAddress(connection.address, headers) };
+    this.#client = { ip: middleware.clientAddress(connection.address, headers) };
     if (headers['x-forwarded-for'])
       this.#client['X-Forwarded-For'] = String(headers['x-forwarded-for']);
     if (headers['user-agent']) this.#client.userAgent = headers['user-agent'];
     this.#actorOption = options.actor && new ActorOption(options.actor, recorder.report);
-    this.#leaveFlight = site.inFlight.add(this);
+    this.#leaveFlight = middleware.inFlight.add(this);
+  }
+
+  get routing(): Routing {
+    return this.#description.routing;
   }
 
   get bodies(): Bodies {
-    return this.description.bodies;
+    return this.#description.bodies;
   }
 
   /** The actor, the tenant and the correlation, as they are known now. */
@@ -103,13 +112,13 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
 
   /** Whether the code that is running was started by this request. */
   get isCurrent(): boolean {
-    return requestIn(this.site.recorder.inheritance.getStore()) === this.#context;
+    return requestIn(this.middleware.recorder.inheritance.getStore()) === this.#context;
   }
 
   set(details: RequestDetails): void {
     const more = checkEvent(details, { complete: false });
     // Copied now, since the handler is about to change it.
-    if (more.before !== undefined) more.before = this.site.recorder.snapshot(more.before);
+    if (more.before !== undefined) more.before = this.middleware.recorder.snapshot(more.before);
     const context = mergeSections(
       (this.#details?.context ?? {}) as Record<string, unknown>,
       more.context,
@@ -129,7 +138,12 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
 
   log(event: AuditEvent): string | undefined {
     const spanContext = this.#spanContext;
-    return this.site.logFrom(this.#context.innermost, spanContext, event, Exchange.prototype.log);
+    return this.middleware.logFrom(
+      this.#context.innermost,
+      spanContext,
+      event,
+      Exchange.prototype.log,
+    );
   }
 
   /** Runs `fn` so that what it logs belongs to this request. */
@@ -166,9 +180,9 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   }
 
   /** Writes the arrival record, if one is wanted and not yet written. */
-  arrive(): void {
+  writeArrival(): void {
     if (!this.#arrivalIsDue || this.#isIgnored()) return;
-    if (this.findRoute() === false && !this.site.options.logUnmatched && !this.#ended) return;
+    if (this.findRoute() === false && !this.middleware.options.logUnmatched && !this.#ended) return;
     this.#arrivalIsDue = false;
     this.#write('initiation');
   }
@@ -182,30 +196,25 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     if (this.#isIgnored()) return;
     const isUnmatched =
       !this.findRoute() && this.#transport.status === 404 && !this.#details && !this.isWithHandler;
-    if (isUnmatched && !this.site.options.logUnmatched) return;
-    this.arrive();
+    if (isUnmatched && !this.middleware.options.logUnmatched) return;
+    this.writeArrival();
     this.#write('completion');
   }
 
   /** Whether the request has a route, or `undefined` where there is no way to know. */
   findRoute(): boolean | undefined {
-    const { description } = this;
-    if (description.hasExactRoute) return true;
-    const { routes } = this.site.options;
-    const fits = (route: string): boolean => {
-      const params = paramsOf(route, description.path);
-      if (params) description.setRoute(route, params);
-      return params !== undefined;
-    };
+    const { routing } = this;
+    if (routing.hasExactRoute) return true;
+    const { routes } = this.middleware.options;
     const byRouter = this.#askRouter();
-    const byList = description.hasExactRoute ? undefined : routes?.some(fits);
-    const found = description.route !== undefined || byRouter || (byList ?? byRouter);
-    description.hasNoRoute = found === false;
+    const byOption = routes && !routing.hasExactRoute ? routing.tryPatterns(routes) : undefined;
+    const found = routing.route !== undefined || byRouter || (byOption ?? byRouter);
+    routing.hasNoRoute = found === false;
     return found;
   }
 
   #isIgnored(): boolean {
-    return this.site.ignoredPaths.includes(this.description.path);
+    return this.middleware.ignoredPaths.includes(this.routing.path);
   }
 
   #outcome(): NonNullable<Entry['outcome']> {
@@ -218,8 +227,8 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   }
 
   #write(stage: 'initiation' | 'completion', extra?: object): void {
-    const { recorder, scope } = this.site;
-    const { description } = this;
+    const { recorder, scope } = this.middleware;
+    const description = this.#description;
     const own: Record<string, unknown> = {
       request: description.request(this.bodies.request && this.#askParser()),
     };
@@ -240,13 +249,12 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   }
 
   #complete(entry: Entry): Entry {
-    const { description } = this;
     entry.error = this.#error;
     entry.durationMillis = Math.round(performance.now() - this.#startedAt);
     if (this.#details) Object.assign(entry, this.#details);
     const outcome = (entry.outcome = this.#outcome());
-    if (entry.error !== undefined) entry.scrub = description.scrubber();
-    if (entry.reason !== undefined) entry.reason = description.scrubber()(entry.reason);
+    if (entry.error !== undefined) entry.scrub = this.routing.scrubber();
+    if (entry.reason !== undefined) entry.reason = this.routing.scrubber()(entry.reason);
     // `before` alone means a deletion, which only a request that succeeded is known to have made.
     const hasChanged =
       outcome === 'success' ||
@@ -256,7 +264,7 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
 
   #askRouter(): boolean | undefined {
     try {
-      return this.framework.findRoute?.(this.description);
+      return this.framework.findRoute?.(this.routing);
     } catch (error) {
       // So that even a 404 is recorded, and the router is not asked again.
       this.isWithHandler = true;
@@ -277,35 +285,8 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
   #reportUnread(what: string, cause: unknown): void {
     const problem = `The ${what} of a request could not be read from its framework`;
     const remedy = 'The record is written without it. Check that this version is supported.';
-    this.site.recorder.report(new AuditError('CALLBACK_FAILED', problem, remedy, cause));
+    this.middleware.recorder.report(new AuditError('CALLBACK_FAILED', problem, remedy, cause));
   }
 }
 
 const isFailure = (outcome: string): boolean => outcome === 'failure' || outcome === 'denied';
-
-/**
- * Registered, so that `import` and `require` find the same record. The number changes with the members
- * of `Exchange`, so that another version of this package in the process never takes ours for its own.
- */
-const EXCHANGE = Symbol.for('otel-audit.exchange.2');
-
-/** Lets `exchangeOf` find the exchange by a request or a context. */
-export function attach(holder: object, exchange: Exchange): void {
-  (holder as { [EXCHANGE]?: Exchange })[EXCHANGE] = exchange;
-}
-
-export function exchangeOf(holder: object | undefined): Exchange | undefined {
-  return holder && Reflect.get(holder, EXCHANGE);
-}
-
-/** For `requestAudit`. `remedy` says how a request comes to be audited. */
-export function required<Denial>(
-  exchange: Exchange | undefined,
-  remedy: string,
-): RequestAudit<Denial> {
-  if (exchange) return exchange as RequestAudit<Denial>;
-  throw invalidOption(
-    'This request is not audited',
-    `${remedy} For a mock request, see "Testing a handler" in docs/http-recipes.md.`,
-  );
-}

@@ -37,7 +37,7 @@ function redactPairs(pairs: string): string {
   const redact = (pair: string): string => {
     const [name, value] = splitPair(pair);
     if (pair === '' || KEPT_IN_URLS.has(name)) return pair;
-    return isBare(name, value) ? REDACTED : `${name}=${REDACTED}`;
+    return isValueOnly(name, value) ? REDACTED : `${name}=${REDACTED}`;
   };
   return pairs.split('&').map(redact).join('&');
 }
@@ -48,7 +48,7 @@ function splitPair(pair: string): [name: string, value: string | undefined] {
 }
 
 /** In `?c2VjcmV0` or `?c2VjcmV0IHRva2VuIQ==`, what looks like a name is the value. */
-function isBare(name: string, value: string | undefined): boolean {
+function isValueOnly(name: string, value: string | undefined): boolean {
   return value === undefined || value === '=' || (value === '' && name.length > 18);
 }
 
@@ -67,16 +67,16 @@ export function isUndecodable(segment: string): boolean {
 }
 
 /** Such as `reset`, `wp-login.php`, `v2` or `42`. Tokens, codes and e-mail addresses are not. */
-export function isPlain(segment: string): boolean {
+export function isPlainWord(segment: string): boolean {
   return /^(?:v?\d{1,3}|[a-z]{0,15}(?:[._-][a-z]{1,15}){0,3})$/.test(segment);
 }
 
-/** A path with the segments masked that hold a hidden value, and with `guess` any that looks random. */
-export function maskPath(path: string, hidden: readonly string[], guess: boolean): string {
-  if (hidden.length === 0 && !guess) return withoutPathParameters(path);
+/** A path with the segments masked that hold a hidden value, and with `masksRandom` any that looks random. */
+export function maskPath(path: string, hidden: readonly string[], masksRandom: boolean): string {
+  if (hidden.length === 0 && !masksRandom) return withoutPathParameters(path);
   const isSecret = (segment: string): boolean =>
     hidden.some((value) => segment === value || unescape(segment).includes(value)) ||
-    (guess && /\d/.test(segment) && /^[\w%~=-]{16,}$/.test(segment));
+    (masksRandom && /\d/.test(segment) && /^[\w%~=-]{16,}$/.test(segment));
   return withoutPathParameters(
     path
       .split('/')
@@ -119,7 +119,7 @@ export class UrlRedactor {
   list(pairs: [name: string, value: unknown][]): Parameters | undefined {
     const list: Parameters = [];
     for (const [given, value] of pairs) {
-      const isValue = isBare(given, value as string) && !this.#allowed.has(given);
+      const isValue = isValueOnly(given, value as string) && !this.#allowed.has(given);
       const { name, values } = entryFor(isValue ? REDACTED : given, list);
       if (Array.isArray(value)) for (const each of value) values.push(this.value(name, each));
       else values.push(this.value(name, value));

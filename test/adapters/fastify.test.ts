@@ -141,11 +141,12 @@ test('the Express middleware under middie learns the route', async () => {
     ]);
 });
 
-test('the Express middleware under middie masks the secret of a route that is not reached', async () => {
+// Fastify 4 tells of no route at all, even one that answers 200.
+test.each([401, 200])('under middie, a %i from no known route keeps no secret', async (status) => {
   const { audit, records } = inMemory();
   const app = fastify5({ forceCloseConnections: true });
   await app.register(middie);
-  app.use(auditRequests(audit)).use((_request, response) => response.writeHead(401).end());
+  app.use(auditRequests(audit)).use((_request, response) => response.writeHead(status).end());
   await fetch(`${await listening(app.get('/reset/:token', async () => 'ok'))}/reset/k7`);
   await expect.poll(() => records()[0]?.attributes.request.path).toBe('/reset/[REDACTED]');
 });

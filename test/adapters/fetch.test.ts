@@ -95,7 +95,10 @@ test('records a whole body and leaves it to be read', async () => {
   const { answer, response } = await call(() => Response.json({ door: 'é' }), {
     options: { logBodies: true },
   });
-  expect([response.body, await answer.text()]).toEqual([bodyOfResponse('{"door":"é"}'), '{"door":"é"}']);
+  expect([response.body, await answer.text()]).toEqual([
+    bodyOfResponse('{"door":"é"}'),
+    '{"door":"é"}',
+  ]);
 });
 
 test('nested wrappers write one record, and a request that is handled again gets another', async () => {
