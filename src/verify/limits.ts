@@ -10,6 +10,8 @@ export const MAX_DEPTH = 500;
 export const MAX_PUNCTUATION = 3_000_000;
 /** Documents on a line, different keys in a document, fields of a wrapper, or cells of a row. */
 export const MAX_ITEMS = 300_000;
+/** Of one document. */
+export const MAX_LINES = 2_000_000;
 /** Documents within strings within documents. */
 export const MAX_WRAPPING = 6;
 /** How many times its size an archive may hold, once that is more than `MAX_BYTES`. */

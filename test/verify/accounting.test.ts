@@ -1,9 +1,10 @@
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { inspect } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import * as formats from 'otel-audit/formats';
 import { describe, expect, test } from 'vitest';
-import { csv, docker, EXPORTS, otlp, STAMP } from '../support/exports.js';
+import { csv, docker, EXPORTS, flatRow, otlp, STAMP } from '../support/exports.js';
 import { startCli, tempDirectory } from '../support/harness.js';
 import {
   edited,
@@ -23,6 +24,13 @@ describe('a forgery in a form that is not understood', () => {
   const forms = {
     XML: (line) => `<event>${line.replaceAll('"', '&quot;')}</event>`,
     'a URL': (line) => `GET /?line=${line.replaceAll('"', '%22')}`,
+    'a URL with every sign escaped': (line) => `GET /?line=${encodeURIComponent(line)}`,
+    'pairs of names and values': (line) =>
+      Object.entries(flatRow(line))
+        .flatMap(([name, value]) => (name.startsWith('audit.') ? `${name}=${value}` : []))
+        .join(' '),
+    "the console's": (line) =>
+      inspect(parsed(line), { depth: 9, breakLength: Infinity, compact: true }),
     "Python's quotes": (line) => line.replaceAll('"', "'"),
     'escaped text': (line) => `line: ${JSON.stringify(line).slice(1, -1)}`,
     'a cut string': (line) => JSON.stringify({ message: line.slice(0, -50) }),
@@ -61,6 +69,35 @@ test("the token's wording is a finding only in a file that gave no record", asyn
   expect((await verify(...keyFlag, honest, ...others)).findings).toMatchObject(
     others.map((file) => ({ type: 'unreadable', file, line: 2 })),
   );
+});
+
+test('a forgery cannot hide in a member that OTLP has at another level', async () => {
+  const { privateKey, keyFlag } = keyPair();
+  const lines = await signedLines(privateKey);
+  const forgery = forged(lines[2]);
+  const [{ scopeLogs }] = JSON.parse(otlp(forgery)).resourceLogs;
+  const flat = { attributes: [{ key: 'audit.actor.actorUID', value: { stringValue: 'mallory' } }] };
+  for (const [request, found] of [
+    [{ resourceLogs: [], body: forgery }, 'conflict 3-3'],
+    [{ resourceLogs: [{ resource: parsed(forgery) }] }, 'conflict 3-3'],
+    [{ resourceLogs: [{ scopeLogs: [{ scope: { name: forgery } }] }] }, 'conflict 3-3'],
+    [{ resourceLogs: scopeLogs }, 'unreadable 10'],
+    [{ resourceLogs: [{ scopeLogs: [{ logRecords: [flat] }] }] }, 'unsequenced 10'],
+  ])
+    expect((await verifyLines([...lines, JSON.stringify(request)], ...keyFlag)).found).toEqual([
+      found,
+    ]);
+});
+
+test('a cut line is a finding of its own, also where JSON could go on in the next', async () => {
+  const { privateKey, keyFlag } = keyPair();
+  const lines = await signedLines(privateKey);
+  const cuts = [...':,[{'].map((sign) => lines[2].slice(0, lines[2].lastIndexOf(sign) + 1));
+  const log = cuts.flatMap((cut) => [cut, docker(`${lines[2]}\n`)]);
+  expect(await verifyLines([...log, ...lines], ...keyFlag)).toMatchObject({
+    found: ['unreadable 1', 'unreadable 3', 'unreadable 5', 'unreadable 7'],
+    duplicates: 4,
+  });
 });
 
 test('a finding in CSV has the line on which its row starts', async () => {
@@ -156,6 +193,29 @@ describe('what an end user typed', () => {
       findings: [],
       records: 9,
       otherFormats: 9 * files.length,
+    });
+  });
+
+  test('fails no export where an ordinary line has only our names and wording', async () => {
+    const { privateKey, keyFlag } = keyPair();
+    const typed = [
+      `"Body": "${TOKEN}"`,
+      '{"Attributes":{"audit":{"auditId":"1"',
+      '"audit.auditId"',
+      '"sampling.priority":100',
+      '{"sequence":{"stream":',
+    ];
+    const log = typed.flatMap((text) => [
+      `${STAMP} INFO request ${crypto.randomUUID()} searched for ${text}`,
+      `GET /search?q=${encodeURIComponent(text)} 200`,
+      JSON.stringify({ level: 30, query: text }),
+      `{"level":30,"level":40,"query":${JSON.stringify(text)}}`,
+    ]);
+    expect(
+      await verifyLines([...log, ...(await signedLines(privateKey))], ...keyFlag),
+    ).toMatchObject({
+      findings: [],
+      records: 9,
     });
   });
 

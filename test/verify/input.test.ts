@@ -96,6 +96,8 @@ test.each([
   ['pretty-printing', each(pretty)],
   ['an array on one line', (lines) => `[${lines}]`],
   ['an array with a record a line', (lines) => `[${lines.join(',\n')}]`],
+  ['a wrapper with a record a line', (lines) => `{"hits":[\n${lines.join(',\n')}\n]}`],
+  ['a line break after each member', each((line) => line.replaceAll('","', '",\n"'))],
   ['a pretty-printed array', (lines) => pretty(`[${lines}]`)],
   [
     'a wrapper around an array',

@@ -95,6 +95,13 @@ test('a field beside the copy that differs, or is extra, is altered', async () =
     ),
     'a field beside a map': (line) =>
       `{"record":${line},"Attributes.audit.actor.actorUID":"mallory"}`,
+    'a field before a line break': (line) =>
+      row({ 'audit.actor.actorUID': 'mallory', last: 1 })(line).replace(
+        ',"log.record.original"',
+        '\n$&',
+      ),
+    'a field among line breaks': (line) =>
+      `[1,{"audit"\n\n:{"outcome"\n:"failure"},"copy":\n${line}\n}]`,
     'the copy and the field alike': (line) => JSON.stringify(flatRow(forged(line))),
     'the copy in OTLP': otlpWithCopy(forged),
     'a cut copy in OTLP': otlpWithCopy((line) => line.slice(0, -9)),
@@ -138,6 +145,8 @@ test('a row is not passed over because its id and its sequence were taken out', 
     { 'audit.actor.actorUID': 'mallory' },
     { _msg: flatRow(lines[2])['_msg'], 'audit.action': 'Other' },
     { 'log.record.original': lines[2] + lines[2], 'audit.action': 'Other' },
+    { 'log.record.original': [lines[2], lines[2]], _msg: 'Other' },
+    { message: [lines[2], lines[2]], audit: { outcome: 'failure' } },
   ].map((each) => JSON.stringify(each));
   expect((await verifyLines([...rows, ...lines], ...keyFlag)).found).toEqual(
     rows.map((_, at) => `unreadable ${at + 1}`),

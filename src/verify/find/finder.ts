@@ -1,11 +1,12 @@
-import { isUtf8 } from 'node:buffer';
 import { codeOf, messageOf } from '../../errors.js';
+import { OPEN_MAP } from '../../io/byte-codes.js';
 import { Refusal } from '../limits.js';
 import { type Chunks, contentOf, peek } from './bytes.js';
 import { csvSeparatorOf, readRows } from './csv.js';
+import { decoded, Documents, type Text } from './documents.js';
 import { isUnfinishedArchive } from './files.js';
 import { type Found, type Place, unreadable } from './found.js';
-import { IndentedDocuments, readLines, type Text } from './lines.js';
+import { readLines } from './lines.js';
 import { newScope, type Scope, searchLine, searchRow } from './search.js';
 import { criPartOf, SplitLines } from './split-lines.js';
 
@@ -47,10 +48,7 @@ export class Finder {
     try {
       for (const { bytes, place } of this.#splitLines.rest()) {
         this.#place = place;
-        this.#search(
-          { text: bytes.toString(), line: place.line, isUtf8: isUtf8(bytes) },
-          newScope(),
-        );
+        this.#search(decoded(bytes, place.line), newScope());
       }
     } catch (error) {
       throw this.#located(error);
@@ -59,14 +57,20 @@ export class Finder {
 
   async #readLines(chunks: Chunks): Promise<void> {
     const scope = this.#newScope();
-    const documents = new IndentedDocuments((text) => this.#search(text, scope));
-    await readLines(chunks, (given) => {
-      const part = given.length > 0 && given[0] !== 0x7b ? criPartOf(given) : undefined;
-      const bytes = part ? this.#splitLines.add(part, this.#place) : given;
-      if (bytes?.length)
-        documents.add({ text: bytes.toString(), line: this.#place.line, isUtf8: isUtf8(bytes) });
-      this.#place.line++;
-    });
+    const documents = new Documents((text) => this.#search(text, scope));
+    try {
+      await readLines(chunks, (given) => {
+        const { file, line } = this.#place;
+        const part = given[0] === OPEN_MAP ? undefined : criPartOf(given);
+        const bytes = part ? this.#splitLines.add(part, this.#place) : given;
+        if (bytes) documents.add(bytes, line);
+        this.#place = { file, line: line + 1 };
+      });
+    } catch (error) {
+      // The lines before the cut count, if the archive may be unfinished.
+      if (codeOf(error) === 'Z_BUF_ERROR') documents.end();
+      throw error;
+    }
     documents.end();
   }
 
@@ -84,10 +88,10 @@ export class Finder {
     }
   }
 
-  #search({ text, line, isUtf8: isValid }: Text, scope: Scope): void {
-    const place = { file: this.#place.file, line };
+  #search({ text, line, isUtf8 }: Text, scope: Scope): void {
+    const place = (this.#place = { file: this.#place.file, line });
     for (const found of searchLine(text, scope)) {
-      const isSpoilt = !isValid && found.kind === 'record';
+      const isSpoilt = !isUtf8 && found.kind === 'record';
       this.#onFound(isSpoilt ? { ...NOT_UTF_8, isQuoted: found.isQuoted } : found, place);
     }
   }

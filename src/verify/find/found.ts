@@ -39,8 +39,8 @@ export type Found = (
 
 export const unreadable = (why: string): Found => ({ kind: 'unreadable', why });
 
-export function membersOutside(names: ReadonlySet<string>, map: Members): Members {
-  const others = Object.keys(map).filter((name) => !names.has(name));
+export function membersOutside(names: readonly string[], map: Members): Members {
+  const others = Object.keys(map).filter((name) => !names.includes(name));
   return others.length === 0 ? {} : Object.fromEntries(others.map((name) => [name, map[name]]));
 }
 

@@ -8,7 +8,7 @@ import {
   unreadable,
 } from './found.js';
 import { timeOf } from './json.js';
-import { namesNodeField } from './shapes.js';
+import { namesNodeField, TELLING_FIELDS } from './shapes.js';
 
 /** Something that OTLP JSON does not allow, so that readers may differ on it. */
 class Malformed extends Error {}
@@ -18,11 +18,9 @@ const OTHER_SPELLING =
   /^(?:resource_logs|scope_logs|log_records|time_unix_nano|severity_(?:text|number)|event_name)$/;
 const INTEGER = /^(?:0|-?[1-9]\d*)$/;
 const DOUBLE = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity)$/;
-const MEMBERS = new Set(
-  `resourceLogs resource scopeLogs scope logRecords schemaUrl name version attributes timeUnixNano
-  observedTimeUnixNano severityNumber severityText body eventName flags traceId spanId
-  droppedAttributesCount`.split(/\s+/),
-);
+const RECORD_MEMBERS =
+  `timeUnixNano observedTimeUnixNano severityNumber severityText body attributes
+  eventName flags traceId spanId droppedAttributesCount`.split(/\s+/);
 
 export interface OtlpReader {
   /** Gets each audit record, with its members that OTLP does not define. */
@@ -33,18 +31,22 @@ export interface OtlpReader {
 
 export function readRequest(request: Members, reader: OtlpReader): Found[] {
   const found: Found[][] = [];
-  /** The maps in one of the holder's lists. */
-  function below(holder: Members, name: string): Members[] {
-    found.push(reader.other(unknownMembersOf(holder)));
-    return mapsIn(holder[name], name);
+  /** Only what is read as OTLP at its own level escapes the search. */
+  function searchAllBut(holder: unknown, ...read: string[]): void {
+    found.push(reader.other(isObject(holder) ? otherMembersOf(holder, read) : holder));
   }
   try {
-    for (const group of below(request, 'resourceLogs')) {
+    searchAllBut(request, 'resourceLogs');
+    for (const group of mapsIn(request.resourceLogs, 'resourceLogs')) {
+      searchAllBut(group, 'resource', 'scopeLogs');
+      searchAllBut(group.resource, 'attributes');
       const resource = attributesOf(group.resource);
-      for (const scoped of below(group, 'scopeLogs')) {
+      for (const scoped of mapsIn(group.scopeLogs, 'scopeLogs')) {
+        searchAllBut(scoped, 'scope', 'logRecords');
+        searchAllBut(scoped.scope, 'attributes');
         const scopeField = Object.keys(attributesOf(scoped.scope)).find(namesNodeField);
-        for (const given of below(scoped, 'logRecords')) {
-          const beside = unknownMembersOf(given);
+        for (const given of mapsIn(scoped.logRecords, 'logRecords')) {
+          const beside = otherMembersOf(given, RECORD_MEMBERS);
           const isAudit = mapsIn(given.attributes, 'attributes').some(isAuditAttribute);
           const record = isAudit && recordOf(given, resource, scopeField);
           found.push(record ? reader.record(record, beside) : reader.other(given));
@@ -62,7 +64,7 @@ export function readRequest(request: Members, reader: OtlpReader): Found[] {
 /** A back end that flattens would show the second kind as an audit record too. */
 function isAuditAttribute({ key, value }: Members): boolean {
   const isMap = isObject(value) && ('kvlistValue' in value || 'kvlist_value' in value);
-  return (key === 'audit' && isMap) || key === 'audit.auditId';
+  return (key === 'audit' && isMap) || TELLING_FIELDS.includes(key as string);
 }
 
 function recordOf(
@@ -90,11 +92,11 @@ function recordOf(
   return { time, severity, body: valueOf(given.body), resource, attributes, contradictedBy };
 }
 
-function unknownMembersOf(holder: Members): Members {
-  const unknown = membersOutside(MEMBERS, holder);
-  const misspelt = Object.keys(unknown).find((name) => OTHER_SPELLING.test(name));
+function otherMembersOf(holder: Members, read: string[]): Members {
+  const others = membersOutside(read, holder);
+  const misspelt = Object.keys(others).find((name) => OTHER_SPELLING.test(name));
   if (misspelt) throw new Malformed(`"${misspelt}" is not in camel case`);
-  return unknown;
+  return others;
 }
 
 function mapsIn(list: unknown, name: string): Members[] {

@@ -1,6 +1,6 @@
 import { type Field, stringsIn } from './fields.js';
 import { type Found, unreadable } from './found.js';
-import { COPY_NAME, namesNodeField } from './shapes.js';
+import { COPY_NAME, namesNodeField, TELLING_FIELDS } from './shapes.js';
 import { compareShown } from './shown.js';
 import { TOKEN_WORDING } from './wording.js';
 
@@ -23,8 +23,9 @@ export function readRow(fields: Field[], search: (value: unknown) => Found[]): F
   const searched = fields.map((field) => ({ ...field, found: search(field.value) }));
   const inKeys = fields.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? search(key) : []));
   const main = largestOf(searched);
-  if (!main && showsRecord(fields)) return [NO_COPY];
-  if (!main) return isLooseNode(fields) ? [LOOSE_NODE] : [...inKeys, ...foundIn(searched)];
+  if (!main && (showsRecord(fields) || hasUnclearCopy(searched))) return [NO_COPY];
+  if (!main && isLooseNode(fields)) return [LOOSE_NODE];
+  if (!main) return [...inKeys, ...foundIn(searched)];
 
   const own = main.found[0] as Found;
   const beside = searched.filter((field) => field !== main);
@@ -67,7 +68,7 @@ function showsRecord(fields: Field[]): boolean {
   const isOfNode = (field: Field): boolean =>
     isSequenceField(field) ||
     /(?:^|\.)(?:Attributes\.audit\.|attributes\.audit\.auditId$)/.test(field.path) ||
-    /(?:^|\.)audit\.(?:auditId|actor\.actorUID)$/.test(field.key);
+    TELLING_FIELDS.some((name) => field.key === name || field.key.endsWith(`.${name}`));
   const hasToken = (value: unknown): boolean =>
     typeof value === 'string' && value.includes(`(${TOKEN_WORDING}: `);
   const filled = fields.filter(({ value }) => (value ?? '') !== '');
@@ -77,6 +78,16 @@ function showsRecord(fields: Field[]): boolean {
       filled.some(({ key }) => namesNodeField(key))) ||
     (hasToken(filled.find(({ path }) => path === 'Body')?.value) &&
       filled.some(({ path }) => path === 'SeverityText'))
+  );
+}
+
+/** Several records where one belongs, so that the fields beside them could be compared with none. */
+function hasUnclearCopy(fields: Searched[]): boolean {
+  const holders = fields.filter(({ found }) => found.some(({ kind }) => kind === 'record'));
+  if (holders.length === 0) return false;
+  return (
+    holders.some(({ path }) => COPY_NAME.test(path)) ||
+    fields.some(({ path }) => namesNodeField(path.replace(/^.*?\.(?=audit\.)/, '')))
   );
 }
 

@@ -7,10 +7,16 @@ import type { Members } from './found.js';
 export const COPY_NAME = /(?<=^|\.)(?:log\.record|otel\.log)\.original$/;
 const NODE_FIELD =
   /^(?:attributes\.)?audit(?:$|\.(?:auditId|action|entity(?:Id|Name)?|category|actor|afterRequest|tenantId|activity|outcome|denied|reason|stage|durationMillis|correlation|errors|changes|sequence|checkpoint|adopted|truncated)(?:$|\.))/i;
-export const LINE_MEMBERS = new Set(
-  `Timestamp SeverityText InstrumentationScope Caller Function Body Resource Attributes
-  TraceId SpanId`.split(/\s+/),
-);
+/** With one of these, flattened fields are shown as an audit record, and not as another logger's. */
+export const TELLING_FIELDS = [
+  'audit.auditId',
+  'audit.actor.actorUID',
+  'audit.sequence.stream',
+  'audit.sequence.number',
+];
+export const LINE_MEMBERS =
+  `Timestamp SeverityText InstrumentationScope Caller Function Body Resource
+  Attributes TraceId SpanId`.split(/\s+/);
 
 /** Whether a back end would show an attribute of this name in the place of a field of the node. */
 export function namesNodeField(name: string): boolean {
@@ -30,7 +36,7 @@ export function isJsonLine(map: Members): boolean {
   if (map.Timestamp !== undefined) return true;
   // With no time it is a damaged line, unless it has the marks of a store's document.
   return (
-    Object.keys(map).every((key) => LINE_MEMBERS.has(key)) &&
+    Object.keys(map).every((key) => LINE_MEMBERS.includes(key)) &&
     'log.record.uid' in attributes &&
     !Object.keys(attributes).some((key) => COPY_NAME.test(key))
   );
