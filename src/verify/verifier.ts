@@ -1,11 +1,11 @@
 import { FileAccount } from './accounts.js';
 import { checkExpected, type Expected } from './check/expected.js';
-import { StreamCheck } from './check/stream.js';
+import { checkStream } from './check/stream.js';
 import { Streams } from './check/streams.js';
 import { listFiles, type Skipped } from './find/files.js';
 import { Finder } from './find/finder.js';
 import type { ExportedRecord, Found, Members, Place } from './find/found.js';
-import { type Finding, Findings, timeText } from './findings.js';
+import { Findings, timeText } from './findings.js';
 import { Hasher, type PublicKeys } from './hash/hasher.js';
 import { excerpt } from './limits.js';
 import { type FileSummary, type Report, REPORT_VERSION, type StreamSummary } from './report.js';
@@ -111,28 +111,23 @@ export class Verifier {
   }
 
   #checkStreams(): Pick<Report, 'streams' | 'window' | 'expected'> {
-    const { keys, window, expected } = this.#options;
-    const summaries = new Map<string, StreamSummary>();
+    const { keys, window: isWindow, expected: earlier } = this.#options;
+    const rules = { isSigned: keys.size > 0, isWindow };
+    const streams: StreamSummary[] = [];
     let [from, to] = [Infinity, -Infinity];
-    for (const { id, service, rows } of this.#streams) {
-      const check = new StreamCheck(id, service, { signed: keys.size > 0, window }, this.#findings);
-      summaries.set(id, check.run(rows));
-      for (const { millis } of check.signed.ends)
+    for (const stream of this.#streams) {
+      const { summary, checkpoints } = checkStream(stream, rules, this.#findings);
+      streams.push(summary);
+      for (const { millis } of checkpoints)
         [from, to] = [Math.min(from, millis), Math.max(to, millis)];
     }
     // A cut may fall between two records of one millisecond, so the ends are outside.
     const mustHold = (time = ''): boolean =>
-      !window || (from < Date.parse(time) && Date.parse(time) < to);
-    const onFinding = (finding: Finding): void => {
-      this.#findings.add(finding);
-      const summary = summaries.get(finding.stream ?? '');
-      if (summary) summary.findings++;
-    };
-    return {
-      streams: [...summaries.values()],
-      window: window && from <= to ? { from: timeText(from), to: timeText(to) } : undefined,
-      expected: expected && checkExpected(expected, this.#streams, mustHold, onFinding),
-    };
+      !isWindow || (from < Date.parse(time) && Date.parse(time) < to);
+    const expected = earlier && checkExpected(earlier, this.#streams, mustHold, this.#findings);
+    for (const each of streams) each.findings = this.#findings.countsByStream.get(each.stream) ?? 0;
+    const window = isWindow && from <= to ? { from: timeText(from), to: timeText(to) } : undefined;
+    return { streams, window, expected };
   }
 }
 

@@ -1,6 +1,6 @@
 import { isObject } from '../../options.js';
 import { contentOf } from '../find/bytes.js';
-import { type Finding, nameOf } from '../findings.js';
+import type { Findings } from '../findings.js';
 import { type Position, type Report, REPORT_VERSION } from '../report.js';
 import type { Streams } from './streams.js';
 
@@ -60,10 +60,11 @@ export function checkExpected(
   all: readonly Expected[],
   streams: Streams,
   mustHold: (time?: string) => boolean,
-  onFinding: (finding: Finding) => void,
+  findings: Findings,
 ): NonNullable<Report['expected']> {
   const result: NonNullable<Report['expected']> = { checked: 0, presenceOnly: 0, notChecked: [] };
   for (const { stream, service, first, last, positions } of all) {
+    const add = findings.adderFor(stream);
     const skip = (reason: string): unknown => result.notChecked.push({ stream, service, reason });
     if (!streams.has(stream)) {
       if (!(positions ? positions.some(({ time }) => mustHold(time)) : mustHold())) {
@@ -73,20 +74,18 @@ export function checkExpected(
         continue;
       }
       const message = `the whole stream of ${service} is gone, though an earlier report has it`;
-      onFinding({ type: 'missing', message, stream, from: first, to: last, records: [] });
+      add('missing', message, [], { from: first, to: last });
     } else if (!positions) result.presenceOnly++;
     else {
       const outside: string[] = [];
       for (const { number, hash, time } of positions) {
         const rows = streams.rowsAt(stream, number);
         if (rows.some((row) => row.hash === hash)) continue;
-        const where = { stream, from: number, to: number, records: rows.map(nameOf) };
-        if (rows.length > 0) onFinding({ type: 'altered', message: REWRITTEN, ...where });
-        else if (!mustHold(time)) outside.push(`#${number}`);
-        else {
-          const message = `an earlier report has this record, of ${time}`;
-          onFinding({ type: 'missing', message, ...where });
-        }
+        const numbers = { from: number, to: number };
+        if (rows.length > 0) add('altered', REWRITTEN, rows);
+        else if (mustHold(time))
+          add('missing', `an earlier report has this record, of ${time}`, [], numbers);
+        else outside.push(`#${number}`);
       }
       if (outside.length > 0) skip(`${outside.join(', ')} outside the window`);
       if (outside.length === positions.length) continue;

@@ -9,6 +9,13 @@ interface Stream {
   quoted: number[];
 }
 
+export interface SortedStream {
+  id: string;
+  service: string;
+  /** In the order of their numbers. */
+  rows: Iterable<Row>;
+}
+
 const MAX_ROWS_AT_A_NUMBER = 10;
 
 /** The records of the export, by stream. */
@@ -56,7 +63,7 @@ export class Streams {
   }
 
   /** In the order of their ids. */
-  *[Symbol.iterator](): Generator<{ id: string; service: string; rows: Iterable<Row> }> {
+  *[Symbol.iterator](): Generator<SortedStream> {
     for (const [id, { service, rows }] of [...this.#streams].sort(([a], [b]) => (a < b ? -1 : 1)))
       yield { id, service, rows: this.#rowsOf(rows) };
   }
@@ -64,14 +71,8 @@ export class Streams {
   /** The first few records of a stream that have a number. */
   rowsAt(id: string, number: number): Row[] {
     const rows = this.#streams.get(id)?.rows ?? [];
-    let [low, high] = [0, rows.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.#ledger.numberAt(rows[middle] as number) < number) low = middle + 1;
-      else high = middle;
-    }
-    const next = this.#rowsOf(rows.slice(low, low + MAX_ROWS_AT_A_NUMBER));
-    return [...next].filter((row) => row.number === number);
+    const matching = rows.filter((index) => this.#ledger.numberAt(index) === number);
+    return [...this.#rowsOf(matching.slice(0, MAX_ROWS_AT_A_NUMBER))];
   }
 
   *#rowsOf(indexes: number[]): Generator<Row> {

@@ -26,6 +26,10 @@ export interface Entry {
   likelyCause: string;
 }
 
+export type Row = Entry & Place;
+
+export const isSigned = ({ kind }: Row): boolean => kind === 'checkpoint' || kind === 'stop';
+
 // The layout of a row.
 const NUMBER = 0;
 const MILLIS = 8;
@@ -124,5 +128,3 @@ export class Ledger {
     return [page, (index % ROWS_PER_PAGE) * ROW_BYTES];
   }
 }
-
-export type Row = Entry & Place;
