@@ -1,14 +1,15 @@
 // `npm run bench:verify`: `otel-audit verify` on 1,000,000 signed records, against a bare loop of
-// JSON.parse, canonical form and SHA-256. COUNT and ROUNDS change the size.
+// JSON.parse, canonical form and SHA-256. COUNT sets the number of records, and ROUNDS that of runs.
+// The bare loop keeps nothing, so its rate is taken on a trail of a tenth of the size.
 import { spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { inScratch, machine, median, printTable, runWorker } from './support/measure.mjs';
 
 const COUNT = Number(process.env.COUNT ?? 1_000_000);
-const ROUNDS = Number(process.env.ROUNDS ?? 3);
-const SMALL_COUNT = Math.ceil(COUNT / 4);
+const ROUNDS = Number(process.env.ROUNDS ?? 1);
+const SMALL_COUNT = Math.ceil(COUNT / 10);
 const INPUTS = { '`json` lines': 'lines', 'OTLP JSON': 'otlp' };
 
 const cli = fileURLToPath(new URL('../dist/cli.mjs', import.meta.url));
@@ -33,45 +34,55 @@ function fileOf(directory, input) {
   return input === 'lines' ? join(path, readdirSync(path)[0]) : path;
 }
 
-function verify(count, directory, input) {
-  const key = join(directory, 'public.pem');
-  return measure(count, cli, 'verify', '--json', '--public-key', key, fileOf(directory, input));
+function verify(count, directories, input) {
+  const keys = directories.flatMap((each) => ['--public-key', join(each, 'public.pem')]);
+  const paths = directories.map((each) => join(each, input));
+  return measure(count, cli, 'verify', '--json', ...keys, ...paths);
 }
 
-await inScratch((large) =>
-  inScratch(async (small) => {
-    console.error('Writing the trails');
-    await runWorker('trail', { count: COUNT, directory: large });
-    await runWorker('trail', { count: SMALL_COUNT, directory: small });
-    const rows = Object.entries(INPUTS).map(([label, input]) => {
-      const rounds = Array.from({ length: ROUNDS }, () => ({
-        bare: measure(COUNT, bareLoop, fileOf(large, input)).perSecond,
-        quarter: verify(SMALL_COUNT, small, input).perSecond,
-        ...verify(COUNT, large, input),
-      }));
-      const medianOf = (figure) => median(rounds.map(figure));
-      return [
-        label,
-        Math.round(medianOf(({ perSecond }) => perSecond)).toLocaleString('en-US'),
-        Math.round(medianOf(({ bare }) => bare)).toLocaleString('en-US'),
-        medianOf(({ perSecond, bare }) => perSecond / bare).toFixed(2),
-        medianOf(({ perSecond, quarter }) => perSecond / quarter).toFixed(2),
-        `${Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0)} MB`,
-      ];
-    });
-    console.log(
-      `${machine}. ${COUNT.toLocaleString('en-US')} records, median of ${ROUNDS} runs.\n`,
-    );
-    printTable(
-      [
-        'Input',
-        'Records a CPU second',
-        'Bare loop',
-        'Ratio (target ≥ 0.6)',
-        'Rate against a quarter of the input (linear: 1)',
-        'Peak memory (target < 300 MB)',
-      ],
-      rows,
-    );
-  }),
-);
+async function writeTrail(count, directory) {
+  mkdirSync(directory);
+  await runWorker('trail', { count, directory });
+  return directory;
+}
+
+await inScratch(async (scratch) => {
+  console.error('Writing the trails');
+  // The large trail is two streams, which take half the time to write.
+  const [small, ...large] = await Promise.all(
+    [SMALL_COUNT, Math.ceil(COUNT / 2), Math.floor(COUNT / 2)].map((count, at) =>
+      writeTrail(count, join(scratch, `${at}`)),
+    ),
+  );
+  const rows = Object.entries(INPUTS).map(([label, input]) => {
+    console.error(`Verifying ${label}`);
+    const rounds = Array.from({ length: ROUNDS }, () => ({
+      bare: measure(SMALL_COUNT, bareLoop, fileOf(small, input)).perSecond,
+      tenth: verify(SMALL_COUNT, [small], input).perSecond,
+      ...verify(COUNT, large, input),
+    }));
+    const medianOf = (figure) => median(rounds.map(figure));
+    return [
+      label,
+      Math.round(medianOf(({ perSecond }) => perSecond)).toLocaleString('en-US'),
+      Math.round(medianOf(({ bare }) => bare)).toLocaleString('en-US'),
+      medianOf(({ perSecond, bare }) => perSecond / bare).toFixed(2),
+      medianOf(({ perSecond, tenth }) => perSecond / tenth).toFixed(2),
+      `${Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0)} MB`,
+    ];
+  });
+  console.log(
+    `${machine}. ${COUNT.toLocaleString('en-US')} records, ${ROUNDS > 1 ? `median of ${ROUNDS} runs` : 'one run'}.\n`,
+  );
+  printTable(
+    [
+      'Input',
+      'Records a CPU second',
+      'Bare loop',
+      'Ratio (target ≥ 0.6)',
+      'Rate against a tenth of the input (linear: 1)',
+      'Peak memory (target < 300 MB)',
+    ],
+    rows,
+  );
+});
