@@ -1,5 +1,5 @@
 import type { AuditRecord } from '../record/types.js';
-import { detailsOf, jsonLine, partsOf, unlessEmpty, withContext } from './parts.js';
+import { detailsOf, jsonLine, partsOf, unlessEmpty, mergeContext } from './parts.js';
 
 /** The line of chinmina-bridge, marked by `"type":"audit"`. */
 export function chinmina(record: AuditRecord): string {
@@ -31,7 +31,7 @@ export function chinmina(record: AuditRecord): string {
     message: 'audit_event',
     auditId: audit.auditId,
     // The format describes only token requests, so any other event would be lost without this.
-    event: withContext(
+    event: mergeContext(
       {
         action: audit.action,
         actor: audit.actor,

@@ -1,6 +1,6 @@
 import { isObject } from '../options.js';
 import type { AuditRecord } from '../record/types.js';
-import { detailsOf, jsonLine, parameterMap, partsOf, unlessEmpty, withContext } from './parts.js';
+import { detailsOf, jsonLine, parameterMap, partsOf, unlessEmpty, mergeContext } from './parts.js';
 
 const STATUSES = { success: 'succeeded', failure: 'failed', unknown: undefined };
 
@@ -34,7 +34,7 @@ export function developerHub(record: AuditRecord): string {
     },
     stage: audit.stage,
     status,
-    meta: withContext(details, isObject(meta) ? withContext(meta, context) : parts.context),
+    meta: mergeContext(details, isObject(meta) ? mergeContext(meta, context) : parts.context),
     request: unlessEmpty({
       url: path,
       ...request,

@@ -62,7 +62,7 @@ export function partsOf(record: AuditRecord): Parts {
 
 function optionalFields(audit: Parts['audit'], omitsActivity: boolean): Parts['optional'] {
   const { tenantId, activity, denied, reason, afterRequest } = audit;
-  return present({
+  return withoutUndefined({
     tenantId,
     activity: omitsActivity ? undefined : activity,
     denied,
@@ -77,8 +77,8 @@ function namesActivity(context: Fields): boolean {
   return keys.some((key) => key.toLowerCase() === 'activity');
 }
 
-/** Without the members that are `undefined`, whose names `withContext` would keep free. */
-export function present<Given extends Members>(members: Given): Partial<Given> {
+/** Without the members that are `undefined`, whose names `mergeContext` would keep free. */
+export function withoutUndefined<Given extends Members>(members: Given): Partial<Given> {
   return Object.fromEntries(
     Object.entries(members).filter(([, value]) => value !== undefined),
   ) as Partial<Given>;
@@ -100,7 +100,7 @@ export function detailsOf({ audit, isPlainRequest, optional }: Parts): Members {
 }
 
 /** `fields`, then `context`, whose keys are renamed where they would replace or imitate a field. */
-export function withContext(fields: Members, context: Members): Members {
+export function mergeContext(fields: Members, context: Members): Members {
   const merged = { ...fields };
   // Some JSON readers ignore the case of a key.
   const taken = new Set(Object.keys(fields).map((name) => name.toLowerCase()));

@@ -5,9 +5,9 @@ import {
   jsonLine,
   parameterMap,
   partsOf,
-  present,
+  withoutUndefined,
   unlessEmpty,
-  withContext,
+  mergeContext,
 } from './parts.js';
 
 /** The line of Pinniped, marked by `"auditEvent":true`. Its `auditID` names a request, not a record. */
@@ -54,5 +54,5 @@ export function pinniped(record: AuditRecord): string {
     response: unlessEmpty(response),
   };
   // Event types have keys of their own, so context may use those of a request when there is none.
-  return jsonLine(withContext({ ...fields, ...present(exchange) }, context));
+  return jsonLine(mergeContext({ ...fields, ...withoutUndefined(exchange) }, context));
 }

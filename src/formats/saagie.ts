@@ -1,7 +1,7 @@
 import { threadId } from 'node:worker_threads';
 import type { AuditRecord, Change } from '../record/types.js';
 import { escapeControls } from './escape.js';
-import { partsOf, present, textOf, unlessEmpty, withContext } from './parts.js';
+import { partsOf, withoutUndefined, textOf, unlessEmpty, mergeContext } from './parts.js';
 
 const THREAD = threadId === 0 ? 'main' : `worker-${threadId}`;
 
@@ -20,7 +20,7 @@ export function saagie(record: AuditRecord): string {
     old: changes && side(changes, 'old'),
     new: changes && side(changes, 'new'),
     outcome: audit.outcome,
-    ...present({
+    ...withoutUndefined({
       denied: optional.denied,
       reason: optional.reason,
       activity: optional.activity,
@@ -38,11 +38,11 @@ export function saagie(record: AuditRecord): string {
     audit_id: audit.auditId,
     format: undefined,
   };
-  const extras = withContext(context, {
+  const extras = mergeContext(context, {
     ...(unlessEmpty(request) && { request }),
     ...(unlessEmpty(response) && { response }),
   });
-  const pairs = Object.entries(withContext(fields, extras))
+  const pairs = Object.entries(mergeContext(fields, extras))
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => `${escapeName(name)}=${escapeValue(textOf(value))}`);
   const head = [fields.author, action, entity, entityName ?? entityId].filter(Boolean).map(textOf);

@@ -6,14 +6,14 @@ const ISSUED =
   /^(?:4\d{12}(?:\d{3}){0,2}|(?=\d{16}$)(?:5[1-5]|222[1-9]|22[3-9]|2[3-6]|27[01]|2720|220[0-4])\d+|3[47]\d{13}|3(?:0[0-5]|[689]\d)\d{11,16}|35(?:2[89]|[3-8]\d)\d{12,15}|(?:6011|64[4-9]\d|6[25]\d\d|50(?:18|20|38)|5893|6304|67(?:59|6[1-3]))\d{12,15})$/;
 /** A first digit that is in no longer id, and the rest: in a card's groups, or in one run. */
 const CANDIDATE =
-  /[2-6](?<!\w.|\d\..|\w-.)(?=(\d{3}([ -])(?:\d{6}\2\d{4,5}|\d{4}\2\d{4}\2\d{4}(\2\d{3}\b)?)|\d{12,18})(?!\w|-\w))/g;
+  /[2-6](?<!(?<!\\)\w.|\d\..|\w-.)(?=(\d{3}([ +-])(?:\d{6}\2\d{4,5}|\d{4}\2\d{4}\2\d{4}(\2\d{3}\b)?)|\d{12,18})(?!\w|-\w))/g;
 /** Groups that go on from another, as in an IBAN or a parcel's number, are no card's. */
 const EARLIER_GROUP = /\b(?:[A-Z]{2}|\d\d)\d\d $/;
 const CARD_WORD =
   /(?<![a-z])(?:(?:credit|debit|master)?cards?|cardholder|pan|cc|visa|amex|jcb|diners|maestro|unionpay)(?![a-z])/i;
 
 export function isCardNumber(value: string): boolean {
-  const digits = value.length <= 23 ? value.replace(/[ -]/g, '') : '';
+  const digits = value.length <= 23 ? value.replace(/[ +-]/g, '') : '';
   if (!ISSUED.test(digits)) return false;
   let sum = 0;
   for (const [place, digit] of [...digits].reverse().entries()) {

@@ -35,7 +35,7 @@ export interface KeyMeaning {
 }
 
 /** A processor's names, built-in and added. */
-export interface Vocabulary {
+interface Vocabulary {
   readonly secrets: SecretNames;
   key(name: string): KeyMeaning;
 }

@@ -2,7 +2,7 @@
 import { programNamed } from './command-lines.js';
 import {
   type Heading,
-  list,
+  splitWords,
   MASK,
   QUERY_NAMES,
   type Secrecy,
@@ -29,7 +29,7 @@ const heading = (word: string, members: readonly string[] = []): Heading => ({
 });
 
 function beside(others: string): MemberRule['guard'] {
-  const names = list(others);
+  const names = splitWords(others);
   return (sibling) => names.some((name) => sibling(name) !== undefined) && 'secret';
 }
 
@@ -47,28 +47,28 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: 'named value',
     example: { name: 'DB_PASSWORD', value: MASK },
-    members: list('value Value ParameterValue defaultValue'),
-    labels: list('name key path field property param label column Name Key ParameterKey'),
+    members: splitWords('value Value ParameterValue defaultValue'),
+    labels: splitWords('name key path field property param label column Name Key ParameterKey'),
   },
   {
     name: 'changed value',
     example: { field: 'password', old: MASK, new: MASK },
-    members: list('old new oldValue newValue old_value new_value before after'),
-    labels: list('field path property column attribute key'),
+    members: splitWords('old new oldValue newValue old_value new_value before after'),
+    labels: splitWords('field path property column attribute key'),
   },
   {
     name: "validator's input",
     example: { path: ['user', 'password'], input: MASK },
-    members: list(
+    members: splitWords(
       `input received actual originalValue stringValue rejectedValue invalidValue branch`,
     ),
-    labels: list('path field'),
+    labels: splitWords('path field'),
   },
   {
     name: "Ajv's input",
     example: { instancePath: '/user/password', data: MASK },
     members: ['data'],
-    labels: list('instancePath dataPath'),
+    labels: splitWords('instancePath dataPath'),
   },
   {
     name: "MongoDB's refused value",
@@ -85,7 +85,7 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: 'private part of a JWK',
     example: { kty: 'OKP', x: 'cHVibGlj', d: MASK },
-    members: list('d p q dp dq qi k oth'),
+    members: splitWords('d p q dp dq qi k oth'),
     guard: beside('kty'),
   },
   {
@@ -103,7 +103,7 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: 'Kubernetes Secret',
     example: { kind: 'Secret', metadata: { name: 'db' }, data: MASK },
-    members: list('data stringData'),
+    members: splitWords('data stringData'),
     guard: (sibling) => sibling('kind') === 'Secret' && 'secret',
   },
   {
@@ -115,7 +115,7 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: "statement's parameters",
     example: { sql: 'update users set password = ?', bindings: MASK },
-    members: list('parameters params bindings bind binds replacements values args'),
+    members: splitWords('parameters params bindings bind binds replacements values args'),
     guard(sibling, names) {
       const statement = ['sql', 'query', 'text', 'statement']
         .map(sibling)
@@ -130,7 +130,7 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: "error's parameters",
     example: { stack: 'Error', parameters: MASK },
-    members: list('parameters bindings'),
+    members: splitWords('parameters bindings'),
     guard: (sibling) => isError(sibling) && 'secret',
   },
   {
@@ -157,7 +157,7 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: "program's arguments",
     example: { path: '/usr/bin/mysql', spawnargs: ['-uroot', `-p${MASK}`] },
-    members: list('args argv arguments spawnargs'),
+    members: splitWords('args argv arguments spawnargs'),
     guard(sibling) {
       const program = ['path', 'file', 'command', 'cmd', 'program'].map(sibling).find(programNamed);
       return typeof program === 'string' && heading(program);
@@ -166,7 +166,7 @@ export const MEMBER_RULES: readonly MemberRule[] = [
   {
     name: "request's query",
     example: { url: '/maps', params: { key: MASK, zoom: 3 } },
-    members: list('params searchParams qs'),
+    members: splitWords('params searchParams qs'),
     guard: (sibling) => ['url', 'baseURL', 'headers', 'retry'].some(sibling) && QUERY,
   },
 ];

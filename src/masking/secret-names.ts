@@ -20,10 +20,12 @@ export interface Heading {
 // not one.
 
 /** Secrets whatever comes before them, as in `PGPASSWORD`. */
-const ENDINGS = list(`password passwords passwd passwds passphrase passphrases secret secrets cookie
+const ENDINGS =
+  splitWords(`password passwords passwd passwds passphrase passphrases secret secrets cookie
   cookies credential credentials token authorization jwt mnemonic`);
 /** Secrets only as words of their own: `spin` is none. */
-const WORDS = list(`pwd pw passcode auth creds bearer otp totp pin cvv cvc cvn pan psk pfx sessid
+const WORDS =
+  splitWords(`pwd pw passcode auth creds bearer otp totp pin cvv cvc cvn pan psk pfx sessid
   phpsessid jsessionid`);
 
 /** Names of two words, in one key (`cardNumber`) or split over two levels (`card: { number }`). */
@@ -74,7 +76,7 @@ const QUALIFIER =
 const SECRET = new RegExp(
   `(?:${[...ENDINGS, `\\b${anyOf(WORDS)}`, ...PAIRS.map(pairSource), ...OTHER_NAMES].join('|')})$`,
 );
-const KEY = new RegExp(`${anyOf(list(KEY_KINDS))} ?key$`);
+const KEY = new RegExp(`${anyOf(splitWords(KEY_KINDS))} ?key$`);
 const LOOK_ALIKE =
   /(?:page|pagination|continuation|next) ?token$|\b(?:map|location|gpio|led|message|version) pin$|\b(?:camera|audio|map) pan$/;
 const CARD_SUFFIX = /(?<=card)[_-]?(?:info|details|data)$/i;
@@ -86,17 +88,17 @@ export const SECRET_IN_SECTION =
 /** Directly inside `apiKey: {…}`, these say which key it is. */
 export const KEPT_IN_KEY = /^(?:id|name)$/i;
 /** Names that mean a secret only in a URL's query. */
-export const QUERY_NAMES = list('code state key sig signature ticket');
+export const QUERY_NAMES = splitWords('code state key sig signature ticket');
 
 const MAX_CACHED_NAMES = 4096;
 
 /** The words of a text, for tables that read better without quotes and commas. */
-export function list(words: string): string[] {
+export function splitWords(words: string): string[] {
   return words.split(/\s+/);
 }
 
 function pair(first: string, second: string, stems: string): Pair {
-  return { first: list(first), second: list(second), stems: list(stems) };
+  return { first: splitWords(first), second: splitWords(second), stems: splitWords(stems) };
 }
 
 function anyOf(words: readonly string[]): string {

@@ -8,7 +8,7 @@ import {
   findSplitNames,
 } from './maps-in-text.js';
 import type { Search } from './search.js';
-import { list, QUERY_NAMES, type SecretNames } from './secret-names.js';
+import { splitWords, QUERY_NAMES, type SecretNames } from './secret-names.js';
 import {
   findComparisons,
   findInsertedValues,
@@ -49,7 +49,7 @@ function matching(
 
 /** A token that is known by how it starts. `rest` is the pattern of what follows. */
 function prefixed(prefixes: string, rest: string): Pick<Shape, 'clues' | 'find'> {
-  const clues = list(prefixes);
+  const clues = splitWords(prefixes);
   const starts = clues.map((prefix) => prefix.replace(/[.$]/g, '\\$&')).join('|');
   const edge = String.raw`(?<=^|\W|\\[nrt]|%[\dA-F]{2})`;
   return { clues, find: matching(new RegExp(`(?=${starts})${edge}(?:${starts})${rest}`, 'g')) };
@@ -85,7 +85,7 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'value beside its label',
     example: '[{"name":"DB_PASSWORD","value":"«hunter2»"},{"name":"MODE","value":"fast"}]',
-    clues: list('value received input').flatMap(asMember),
+    clues: splitWords('value received input').flatMap(asMember),
     needsName: true,
     find: findLabelledValues,
   },
@@ -362,7 +362,7 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'card number',
     example: 'charged «4111 1111 1111 1111» twice',
-    clues: ['0000000000000', '0000 0000', '0000-0000-0000', '0000-000000-0000'],
+    clues: ['0000000000000', '0000 0000', '0000+0000', '0000-0000-0000', '0000-000000-0000'],
     find: findCardNumbers,
   },
 
@@ -399,7 +399,7 @@ export const SHAPES: readonly Shape[] = [
   {
     name: 'parameters in a printed error',
     example: "{ sql: 'update users set pin = ?', parameters: «[ 'hunter2' ]» }",
-    clues: list('parameters params bindings bind values').flatMap(asMember),
+    clues: splitWords('parameters params bindings bind values').flatMap(asMember),
     needsName: true,
     find: findParameterLists,
   },

@@ -5,7 +5,7 @@ export function quoteAt(text: string, at: number): string | undefined {
   return /^\\{0,7}["'`]/.exec(text.slice(at, at + 8))?.[0];
 }
 
-export function closingQuote(text: string, from: number, quote: string): number {
+function closingQuote(text: string, from: number, quote: string): number {
   const escapes = quote.length - 1;
   const mark = quote[escapes];
   let backslashes = 0;

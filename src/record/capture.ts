@@ -1,10 +1,10 @@
 import { isOption, maskArgument } from '../masking/command-lines.js';
 import { KnownSecrets } from '../masking/search.js';
 import { MASK } from '../masking/secret-names.js';
-import { MAX_ERRORS, quotableMembers, unravel } from './error-chain.js';
+import { MAX_ERRORS, quotableMembers, errorChain } from './error-chain.js';
 import { CUT, cutText, jsonBytes, windowOf, withoutLastWord } from './fit-text.js';
-import { itemGuard, memberGuard, standIn } from '../masking/guards.js';
-import type { Guard, Policy } from './policy.js';
+import { type Guard, itemGuard, memberGuard, standIn } from '../masking/guards.js';
+import type { Policy } from './policy.js';
 import { RENAMED_PREFIX, type ReservedNames } from './reserved-names.js';
 import { read, simplify, UNREADABLE } from './simplify.js';
 import type { Fields, Value } from './types.js';
@@ -73,7 +73,7 @@ export class Capture {
   }
 
   /** Runs `work`, in which a secret that one of these errors holds is masked wherever it is quoted. */
-  aboutErrors<Result>(errors: readonly unknown[], work: () => Result): Result {
+  withSecretsOf<Result>(errors: readonly unknown[], work: () => Result): Result {
     this.#known = new KnownSecrets();
     try {
       for (const members of quotableMembers(errors)) {
@@ -141,7 +141,7 @@ export class Capture {
         // A validator's finding is an error too, though it is a plain map.
         const isError = this.#hides && !this.#known && typeof read(simple, 'message') === 'string';
         if (!isError) return this.#container(simple, guard, depth, nameBytes, name);
-        return this.aboutErrors(unravel(input, MAX_ERRORS).errors, () =>
+        return this.withSecretsOf(errorChain(input, MAX_ERRORS).errors, () =>
           this.#container(simple, guard, depth, nameBytes, name),
         );
       } finally {

@@ -3,8 +3,8 @@ import { isObject } from '../options.js';
 import { Capture } from './capture.js';
 import { CUT } from './fit-text.js';
 import { isOption } from '../masking/command-lines.js';
-import { mayEnter, memberGuard } from '../masking/guards.js';
-import type { Guard, Policy } from './policy.js';
+import { type Guard, mayEnter, memberGuard } from '../masking/guards.js';
+import type { Policy } from './policy.js';
 import { simplifyEntity } from './private-state.js';
 import type { Change, Fields, Value } from './types.js';
 

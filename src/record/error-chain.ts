@@ -3,7 +3,10 @@ import { isError, read } from './simplify.js';
 export const MAX_ERRORS = 16;
 
 /** An error, then its causes and the members of an `AggregateError`: at most `most` in all. */
-export function unravel(thrown: unknown, most: number): { errors: unknown[]; complete: boolean } {
+export function errorChain(
+  thrown: unknown,
+  most: number,
+): { errors: unknown[]; complete: boolean } {
   const errors = new Set([thrown]);
   // A Set's loop visits what is added on the way, and a cycle of causes adds nothing.
   for (const error of errors) {

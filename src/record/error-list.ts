@@ -1,5 +1,5 @@
 import type { Capture } from './capture.js';
-import { MAX_ERRORS, unravel } from './error-chain.js';
+import { MAX_ERRORS, errorChain } from './error-chain.js';
 import { read } from './simplify.js';
 import type { ErrorDetails } from './types.js';
 
@@ -13,7 +13,7 @@ export function errorList(
   most: number,
   scrub = (text: string): string => text,
 ): ErrorDetails[] {
-  const { errors, complete } = unravel(thrown, Math.min(MAX_ERRORS, most / (4 * ENTRY_BYTES)));
+  const { errors, complete } = errorChain(thrown, Math.min(MAX_ERRORS, most / (4 * ENTRY_BYTES)));
   if (!complete) capture.truncated = true;
   const share = Math.floor(most / errors.length) - ENTRY_BYTES;
   const detailsOf = (error: unknown): ErrorDetails => {
@@ -32,5 +32,5 @@ export function errorList(
     if (typeof stack === 'string') details.stack = capture.text(scrub(stack), share >> 1);
     return details;
   };
-  return capture.aboutErrors(errors, () => errors.map(detailsOf));
+  return capture.withSecretsOf(errors, () => errors.map(detailsOf));
 }

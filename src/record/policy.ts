@@ -29,8 +29,6 @@ export interface PolicyOptions {
   personalInfo?: 'redact' | 'keep' | undefined;
 }
 
-export type { Guard };
-
 /** What is known about a key before its value is read. */
 export interface Key extends KeyMeaning {
   /** The key as it is written. */

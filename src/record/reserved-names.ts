@@ -47,7 +47,7 @@ export class ReservedNames {
   }
 
   /** The names to keep free in the record of this entry. */
-  beside({ tenantId, activity, outcome, reason, afterRequest }: CheckedEvent): ReservedNames {
+  forEvent({ tenantId, activity, outcome, reason, afterRequest }: CheckedEvent): ReservedNames {
     if (!(tenantId || activity || outcome === 'denied' || reason || afterRequest)) return this;
     return (this.#withOptionalFields ??= new ReservedNames([
       ...this.#names,

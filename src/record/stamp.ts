@@ -3,7 +3,7 @@ import type { HrTime, SpanContext } from '@opentelemetry/api';
 import { Capture } from './capture.js';
 import { changeList, hiddenStateProblem, Snapshot } from './changes.js';
 import { bodyOf, markActivityAsImplied, ownAttributes } from './derived.js';
-import { MAX_ERRORS, unravel } from './error-chain.js';
+import { MAX_ERRORS, errorChain } from './error-chain.js';
 import { errorList } from './error-list.js';
 import { ACTOR_TEXTS, type CheckedEvent, impliedActivityOf, SEVERITY_NUMBERS } from './event.js';
 import type { Policy } from './policy.js';
@@ -55,7 +55,7 @@ export function stamp(entry: Entry, origin: Origin): AuditRecord {
   // As text, because the misfits' names and types follow no schema.
   if (entry.misfits)
     attributes.invalidEventFields = capture.valueAsText(entry.misfits, capture.bytes >> 2);
-  const reserved = resource.reserved.beside(entry);
+  const reserved = resource.reserved.forEvent(entry);
   if (entry.source) capture.attributes(entry.source, attributes, reserved);
   if (entry.context !== undefined) capture.attributes(entry.context, attributes, reserved);
   if (capture.truncated) audit.truncated = true;
@@ -96,16 +96,16 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
     audit.entityName = capture.valueAsText(entry.entityName, most);
   if (entry.category !== undefined) audit.category = capture.valueAsText(entry.category, most);
   audit.actor = actorNode(entry, policy, capture, most);
-  if (entry.afterRequest) audit.afterRequest = optional(capture, true);
+  if (entry.afterRequest) audit.afterRequest = payForField(capture, true);
   if (entry.tenantId !== undefined)
-    audit.tenantId = optional(capture, capture.valueAsText(entry.tenantId, most));
+    audit.tenantId = payForField(capture, capture.valueAsText(entry.tenantId, most));
   const activity = entry.activity ?? impliedActivityOf(entry);
-  if (activity) audit.activity = optional(capture, activity);
+  if (activity) audit.activity = payForField(capture, activity);
   const outcome = entry.outcome ?? (entry.error === undefined ? undefined : 'failure');
   if (outcome) audit.outcome = outcome === 'denied' ? 'failure' : outcome;
-  if (outcome === 'denied') audit.denied = optional(capture, true);
+  if (outcome === 'denied') audit.denied = payForField(capture, true);
   if (entry.reason !== undefined)
-    audit.reason = optional(capture, reasonText(entry.reason, entry.error, capture, most));
+    audit.reason = payForField(capture, reasonText(entry.reason, entry.error, capture, most));
   if (entry.stage) audit.stage = entry.stage;
   if (entry.durationMillis !== undefined) audit.durationMillis = entry.durationMillis;
   const correlation =
@@ -126,7 +126,7 @@ function auditNode(entry: Entry, policy: Policy, capture: Capture): AuditNode {
 }
 
 /** Pays for a field that the fixed budgets leave out, so that a record without it has the room. */
-function optional<const Value>(capture: Capture, value: Value): Value {
+function payForField<const Value>(capture: Capture, value: Value): Value {
   capture.fields--;
   capture.bytes -= OPTIONAL_FIELD_BYTES;
   return value;
@@ -141,7 +141,9 @@ function nameText(name: string | undefined, capture: Capture, most: number): str
 /** A reason is often the error's message, and quotes what that quotes. */
 function reasonText(reason: string, error: unknown, capture: Capture, most: number): string {
   if (error === undefined) return capture.text(reason, most);
-  return capture.aboutErrors(unravel(error, MAX_ERRORS).errors, () => capture.text(reason, most));
+  return capture.withSecretsOf(errorChain(error, MAX_ERRORS).errors, () =>
+    capture.text(reason, most),
+  );
 }
 
 function snapshotOf(entity: unknown, policy: Policy): Snapshot {
@@ -160,13 +162,16 @@ function actorNode(
       typeof id === 'string' ? capture.text(id, most, false) : capture.valueAsText(id, most),
   };
   if (!actor) return node;
-  if (actor.type) node.type = optional(capture, actor.type);
+  if (actor.type) node.type = payForField(capture, actor.type);
   if (actor.name !== undefined) {
     const { guard } = policy.key('personalInfo');
-    node.name = optional(capture, capture.valueAsText(actor.name, most, guard));
+    node.name = payForField(capture, capture.valueAsText(actor.name, most, guard));
   }
   if (actor.impersonatorUID !== undefined)
-    node.impersonatorUID = optional(capture, capture.text(`${actor.impersonatorUID}`, most, false));
+    node.impersonatorUID = payForField(
+      capture,
+      capture.text(`${actor.impersonatorUID}`, most, false),
+    );
   if (actor.ip) node.ip = actor.ip;
   for (const name of ACTOR_TEXTS) {
     if (actor[name] !== undefined) node[name] = capture.valueAsText(actor[name], most);

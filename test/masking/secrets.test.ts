@@ -243,6 +243,8 @@ describe('text', () => {
     'paid with «5555 5555 5555 4444» 12/31',
     `job-«ghp_${S}» and job-«${JWT}»`,
     'Card «4111111111111111» was declined',
+    'a=1&n=«4111+1111+1111+1111»&b=2',
+    '{"note":"call back\\n«4111 1111 1111 1111»"}',
     '{"pan":"«4111111111111111»","paymentCard":"«6011111111111117»"}',
     '«2223003122003222» (Mastercard)',
     '«4111111111111111» is not a valid credit card number',

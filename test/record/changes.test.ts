@@ -142,12 +142,15 @@ describe('private fields', () => {
         #tier; #props; #db = { load: acted }; #reads = 0; #cache;
         constructor(tier) { this.#tier = tier; this.#props = { tier }; this.id = 1; }
         get lazy() { acted(); }
+        get #lazy() { acted(); }
         get tier() { ${getter} }
       }`,
     )(acted);
 
   test.each([
     'return this.#props.tier',
+    'if (!this.#tier) return "none"; const tier = this.#tier; return tier;',
+    'return this.#tier.split("").map((letter) => letter.toLowerCase()).join("");',
     '/* The plan. */ return this.#tier ?? null; // Never empty.\n',
     'return this.#tier.slice(0).toLowerCase();',
     'return `${this.#tier.trim()}${[].join(", ")}`;',
@@ -167,6 +170,10 @@ describe('private fields', () => {
     'return (this.#cache ??= this.#tier);',
     'return this.#tier + this.#reads++;',
     'return this.lazy ?? this.#tier;',
+    'return this.#lazy ?? this.#tier;',
+    'return [this.#tier].map(acted)[0];',
+    'return [this.#tier].map((tier) => acted(tier))[0];',
+    'if (!this.#cache) this.#cache = this.#tier; return this.#cache;',
     'acted(); return this.#tier;',
     'return "//" + acted() + this.#tier;',
     'return this.#tier + "/*" + acted() + "*/";',
@@ -221,6 +228,21 @@ describe('private fields', () => {
     const { recordOf, errors } = inMemory();
     recordOf({ before: new Account('free'), after: new Account('paid') });
     expect(errors).toMatchObject([{ message: expect.stringContaining('fields of Account') }]);
+  });
+
+  test('are read if toString() leaves them out, and otherwise that text is compared', () => {
+    class Named extends Plan {
+      toString() {
+        return 'a plan';
+      }
+    }
+    class Printed extends Plan {
+      toString() {
+        return this.tier;
+      }
+    }
+    expect(upgrade((tier) => new Named(tier))).toEqual([changeAt('tier')]);
+    expect(upgrade((tier) => ({ plan: new Printed(tier) }))).toEqual([changeAt('plan')]);
   });
 
   test('are read while Istanbul measures coverage', () => {
