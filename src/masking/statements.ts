@@ -1,7 +1,7 @@
 // SQL statements, and what databases say about them.
 import type { Search } from './search.js';
 import type { SecretNames } from './secret-names.js';
-import { closingBracket, nextMatch, textBefore } from './syntax.js';
+import { closingBracket, nextMatch, textBefore, valueRange } from './syntax.js';
 
 const STATEMENT =
   /\b(?:select\s[^]{0,256}?\bfrom|into\s{1,8}\S{1,80}\s{0,8}(?:\(|values|set)|update\s{1,8}\S{1,80}\s{1,8}set|delete\s{1,8}from|where\s{1,8}\S{1,80} ?(?:=|in\b|i?like\b))/i;
@@ -72,13 +72,20 @@ export function findParameters(search: Search): void {
   });
 }
 
+const STATEMENT_MEMBER = /\b(?:sql|query|text|statement)\\{0,7}"?: ?(?=\\{0,7}["'`])/g;
 const PARAMETER_LIST = /\b(?:parameters|params|bindings|bind|values)(\\{0,7}"|): ?(?=[[{])/g;
 
 /** The parameters in the JSON or the printed form of an error whose statement names a secret. */
 export function findParameterLists(search: Search): void {
   const { text, names } = search;
-  const statement = statementStart(text);
-  if (statement === Infinity || !namesSecret(text.slice(statement), names)) return;
+  let mayHoldSecret = false;
+  search.each(STATEMENT_MEMBER, (_, start) => {
+    const [from, to] = valueRange(text, start, /\s/g);
+    const statement = text.slice(from, to);
+    mayHoldSecret ||= isStatement(statement) && namesSecret(statement, names);
+    return to;
+  });
+  if (!mayHoldSecret) return;
   search.each(PARAMETER_LIST, ([, quote], start) => {
     const end = closingBracket(text, start);
     search.hide(start, end, quote);

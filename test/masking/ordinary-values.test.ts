@@ -114,6 +114,7 @@ test.each([
   { name: 'migrate', args: ['up', '--to', '12'] },
   { name: 'hello', args: ['world'] },
   { command: 'auth', args: ['login'] },
+  { text: '{"params":{"id":7},"note":"select a token from the list"}' },
   { text: '{"scopes":["secrets:read","tokens:write"]}', note: 'Credit card: declined' },
   { text: '{"path":["password"],"message":"Invalid input: expected string"}' },
   { text: 'User changed password: success', cause: 'jwt: malformed' },
