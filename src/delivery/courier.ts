@@ -1,4 +1,4 @@
-import { AuditError, codeOf, messageOf, type Report } from '../errors.js';
+import { AuditError, codeOf, messageOf } from '../errors.js';
 import {
   after,
   cancel,
@@ -37,8 +37,7 @@ export class Courier {
   readonly counts = { delivered: 0, rejected: 0, setAside: 0 };
   /** The last failure, until a request is accepted. */
   lastError: unknown;
-  readonly #sender: Sender;
-  readonly #report: Report;
+  readonly #options: CourierOptions;
   readonly #policy: Policy<Sendable>;
   readonly #relayed = new Map<Sendable, (fate: Fate) => void>();
   readonly #flushes = new Flushes<Sendable>();
@@ -47,7 +46,6 @@ export class Courier {
   #wait: Timer | undefined;
   #hurriedAt = -Infinity;
   #isDue = false;
-  #isTryingSetAside = false;
   #isClosed = false;
   #lastWarning: string | undefined;
   /** Since the last tick. An `onError` that logs could otherwise multiply the refused records. */
@@ -55,8 +53,7 @@ export class Courier {
 
   constructor(options: CourierOptions) {
     const spool = (this.spool = new Spool(options));
-    this.#sender = options.sender;
-    this.#report = options.report;
+    this.#options = options;
     this.#policy = new Policy<Sendable>(
       {
         read: (bytes) => spool.read(bytes),
@@ -82,7 +79,7 @@ export class Courier {
 
   /** Says that something was written. */
   wake(): void {
-    this.#policy.hasNewLines = true;
+    this.#policy.probes.hasNewLines = true;
     this.#linger ??= after(LINGER_MILLIS, () => {
       this.#linger = undefined;
       this.#sendSoon();
@@ -167,18 +164,16 @@ export class Courier {
     else if (next < Infinity)
       this.#wait = after(Math.max(1, Math.ceil(next - now)), () => this.#sendSoon());
     // A short-lived process has no other chance to try what is set aside.
-    if (!this.#isTryingSetAside && !this.#policy.isRetryingAllSetAside) this.#flushes.endSettled();
+    if (!this.#policy.isTryingSetAside) this.#flushes.endSettled();
   }
 
   async #send(attempt: Attempt<Sendable>, sentAt: number): Promise<void> {
     const { lines, purpose } = attempt;
-    const request = this.#sender.send(lines, this.#policy.maxBytes);
+    const request = this.#options.sender.send(lines, this.#policy.maxBytes);
     this.#policy.sent(attempt, request.lineCount);
-    this.#isTryingSetAside = purpose === 'set aside';
     this.#sendSoon();
     const answer = await request.answer;
     if (this.#isClosed) return;
-    this.#isTryingSetAside = false;
     if (!answer.accepted) this.#noteRefusal(lines, answer);
     else if (purpose !== 'control') this.#settle(lines, request.recordCount, answer);
     const outcome = { bytes: request.bytes, sentAt, now: monotonicMillis() };
@@ -197,11 +192,11 @@ export class Courier {
       const problem = `The receiver accepted a request but rejected ${rejected} of its ${count} records, which run from ${idOf(lines[0])} to ${idOf(lines.at(-1))}`;
       const remedy =
         'OTLP does not say which, and forbids a retry. Find them by the gaps in audit.sequence.';
-      this.#report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
+      this.#options.report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
     } else if (cause && answer.warning !== this.#lastWarning) {
       this.#lastWarning = answer.warning;
       const problem = 'The receiver gave a warning';
-      this.#report(
+      this.#options.report(
         new AuditError('EXPORT_WARNING', problem, 'It has accepted the records.', cause),
       );
     }
@@ -223,7 +218,7 @@ export class Courier {
     this.#reportedRefusals.add(text);
     const check = codeOf(error) === 404 ? CHECK_PATH : 'Check the endpoint and its credentials.';
     const remedy = `They are kept and retried. ${check}`;
-    this.#report(new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error));
+    this.#options.report(new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error));
   }
 
   #setAside(line: Sendable, refusal: Refusal | undefined): boolean {
@@ -235,11 +230,11 @@ export class Courier {
         const problem = `The record ${idOf(line)} was refused while others were accepted, and is set aside in ${path}`;
         const remedy =
           'Mend the cause. It is tried again at each start and every hour, and by "otel-audit drain --retry-set-aside".';
-        this.#report(new AuditError('RECORD_SET_ASIDE', problem, remedy, refusal.error));
+        this.#options.report(new AuditError('RECORD_SET_ASIDE', problem, remedy, refusal.error));
       }
     } else this.#tellFate(line, { outcome: 'refused', error: refusal?.error });
     // One that only goes back is no progress, or slow refusals would draw out every shutdown.
-    if (refusal || this.#policy.isRetryingAllSetAside) this.#flushes.noteProgress([line]);
+    if (refusal || this.#options.setAside === 'now') this.#flushes.noteProgress([line]);
     return true;
   }
 

@@ -2,6 +2,7 @@
 // caller asks `next`, makes the request, and brings back the answer.
 import type { Answer, Refusal } from '../otlp/answer.js';
 import { Pace, type Timing } from './pace.js';
+import { Probes } from './probes.js';
 
 /** Under 512 KiB, which leaves room on the way to Kafka's 1,000,000 bytes. */
 const MAX_REQUEST_BYTES = 500 * 1024;
@@ -12,8 +13,10 @@ export const LINGER_MILLIS = 200;
 const MAX_RETRY_AFTER_MILLIS = 60_000;
 /** Failures in a row after which only single records are tried. */
 const PROBE_AFTER = 3;
-/** Its multiples spread evenly between 0 and 1, however many there are. */
-const GOLDEN_RATIO = 0.618034;
+/** How far a process that has had nothing accepted reads ahead, for a wider choice of probes. */
+const READ_AHEAD_BYTES = 8 * 1024 * 1024;
+/** New lines hold up a retry for no longer than this. */
+const RETRY_TURN_MILLIS = 200;
 /** Refusals of a record alone before it is set aside. */
 const STRIKES = { refused: 4, 'too large': 4, unavailable: 12, busy: 12, erratic: 24 };
 const ERRATIC_MILLIS = 60_000;
@@ -68,8 +71,7 @@ export class Policy<Line extends { readonly size: number }> {
   maxBytes = MAX_REQUEST_BYTES;
   /** Requests that were accepted. */
   accepted = 0;
-  /** Whether something was written since the newest record was last tried. */
-  hasNewLines = false;
+  readonly probes: Probes<Line>;
   readonly #store: Store<Line>;
   readonly #options: PolicyOptions;
   readonly #pace: Pace;
@@ -83,7 +85,9 @@ export class Policy<Line extends { readonly size: number }> {
   /** A line of the last request that was accepted in full. */
   #control: Line | undefined;
   #inFlight = 0;
-  #probes = 0;
+  /** The suspect, its control or the set-aside record that is in flight. */
+  #retrying: Attempt<Line> | undefined;
+  #retryTurnAt: number | undefined;
   #notBefore = -Infinity;
   #gatherUntil = -Infinity;
   #lastKind: Refusal['kind'] | undefined;
@@ -96,22 +100,24 @@ export class Policy<Line extends { readonly size: number }> {
   constructor(store: Store<Line>, options: PolicyOptions) {
     this.#store = store;
     this.#options = options;
+    this.probes = new Probes((position) => store.sample(position));
     this.#pace = new Pace(options.random ?? Math.random);
     this.#setAsidePace = new Pace(options.random ?? Math.random);
     this.#nextRoundAt = options.setAside === 'never' ? Infinity : -Infinity;
     if (options.setAside === 'now') this.#setAsidePace.allowance = Infinity;
   }
 
-  /** Whether it was asked to try all that is set aside, and has yet to finish. */
-  get isRetryingAllSetAside(): boolean {
-    return this.#options.setAside === 'now' && this.#round !== undefined;
+  /** Whether a record that is set aside is in flight, or all were asked for and some are left. */
+  get isTryingSetAside(): boolean {
+    const owesAll = this.#options.setAside === 'now' && this.#round !== undefined;
+    return owesAll || this.#retrying?.purpose === 'set aside';
   }
 
   /** Queues a line that is not in the store. Someone waits for it, so no batch gathers first. */
   add(line: Line): void {
     this.#fresh.push(line);
     this.#gatherUntil = -Infinity;
-    this.hasNewLines = true;
+    this.probes.hasNewLines = true;
   }
 
   /** The request to make, or else the time to ask again. An answer or a new line is a reason too. */
@@ -120,16 +126,19 @@ export class Policy<Line extends { readonly size: number }> {
     if (this.#inFlight >= pace.window) return Infinity;
     const at = Math.max(this.#notBefore, pace.nextAt(isUrgent));
     if (now < at) return at;
-    // Only large batches of new lines go side by side.
     const isSearching = this.#parts.length > 0 || this.#suspects.length > MAX_SUSPECTS;
-    if (this.#inFlight > 0) return (!isSearching && this.#freshBatch(now, false)) || Infinity;
+    const isRetryTurn = now >= (this.#retryTurnAt ??= now + RETRY_TURN_MILLIS) && !this.#retrying;
+    const usual = (atAnySize: boolean): Attempt<Line> | false | undefined =>
+      !isSearching &&
+      ((isRetryTurn && this.#retry(now, isUrgent)) || this.#freshBatch(now, atAnySize));
+    // Only one retry and large batches of new lines go side by side.
+    if (this.#inFlight > 0) return usual(false) || Infinity;
     const attempt =
       (pace.isAllowanceSpent && this.#controlAttempt()) ||
       (pace.waits >= PROBE_AFTER && this.#probe(pace.waits - PROBE_AFTER, now, isUrgent)) ||
       attemptOf(this.#parts.shift()) ||
-      (!isSearching && this.#freshBatch(now, isUrgent || now >= this.#gatherUntil)) ||
-      this.#suspectAttempt(now) ||
-      this.#setAsideAttempt(now, isUrgent);
+      usual(isUrgent || now >= this.#gatherUntil) ||
+      this.#retry(now, isUrgent);
     if (attempt) return attempt;
     if (this.#suspects.length === 0) pace.resetAllowance();
     return this.#suspects.reduce(
@@ -154,6 +163,10 @@ export class Policy<Line extends { readonly size: number }> {
   answered(attempt: Attempt<Line>, outcome: Outcome): void {
     const { answer, now } = outcome;
     this.#inFlight--;
+    if (attempt === this.#retrying) {
+      this.#retrying = undefined;
+      this.#retryTurnAt = now + RETRY_TURN_MILLIS;
+    }
     if (answer?.accepted === false) return this.#refused(attempt, answer, outcome);
     if (attempt.purpose === 'probe') this.#forget(attempt.lines[0]);
     if (!answer) return void (attempt.purpose === 'control' && (this.#control = undefined));
@@ -238,6 +251,10 @@ export class Policy<Line extends { readonly size: number }> {
     return { purpose: 'batch', lines };
   }
 
+  #retry(now: number, isUrgent: boolean): Attempt<Line> | undefined {
+    return (this.#retrying = this.#suspectAttempt(now) ?? this.#setAsideAttempt(now, isUrgent));
+  }
+
   #suspectAttempt(now: number): Attempt<Line> | undefined {
     const index = this.#suspects.findIndex(({ dueAt }) => dueAt <= now);
     const part = this.#suspects[index];
@@ -262,19 +279,12 @@ export class Policy<Line extends { readonly size: number }> {
       ? turn % 2 === 0
       : turn % 32 === (this.#lastKind === 'refused' ? 2 : 31);
     const other =
-      (isControlDue && this.#controlAttempt()) ||
-      (turn % 16 === 15 && this.#setAsideAttempt(now, isUrgent));
+      (isControlDue && this.#controlAttempt()) || (turn % 16 === 15 && this.#retry(now, isUrgent));
     if (other) return other;
-    const isNewest = turn === 0 || (this.hasNewLines && turn % 4 === 1);
-    if (isNewest) this.hasNewLines = false;
-    const position = isNewest ? 1 : (++this.#probes * GOLDEN_RATIO) % 1;
-    const held = [...this.#parts.flatMap(({ lines }) => lines), ...this.#fresh];
-    // Bad records tend to be alike, so among many of them a sound one often has an extreme size.
-    const isExtreme = !this.#control && (turn === 2 || turn === 3);
-    const line =
-      (isExtreme && held.toSorted((a, b) => a.size - b.size).at(turn === 2 ? 0 : -1)) ||
-      ((isNewest || this.#probes % 2 === 0 || held.length === 0) && this.#store.sample(position)) ||
-      held[Math.min(Math.floor(position * held.length), held.length - 1)];
+    if (turn === 1 && this.accepted === 0)
+      this.#fresh = this.#fresh.concat(this.#store.read(READ_AHEAD_BYTES));
+    const held = this.#parts.flatMap(({ lines }) => lines).concat(this.#fresh);
+    const line = this.probes.choose(turn, held);
     return line && { purpose: 'probe', lines: [line] };
   }
 

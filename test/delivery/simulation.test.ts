@@ -189,6 +189,26 @@ test.each([1480, 1520])(
   },
 );
 
+test.each([
+  [1490, 'refused'],
+  [1510, 'unavailable'],
+])('one sound record of %i bytes among 5,000 bad ones (%s) is found at once', (size, bad) => {
+  const lines = linesOf(5000, (index) => (index === 3210 ? { size } : { bad }));
+  const { requests } = simulate({ lines, refuses: kindOfBad, seed: 1, until: SECOND });
+  expect(requests.findIndex(({ kind }) => !kind)).toBeOneOf([3, 4, 5, 6]);
+});
+
+test.each([
+  ['a trickle to a distant receiver', 1500, 300],
+  ['a flood', 300_000, 100],
+  ['a trickle to a slow receiver', 1500, 1500],
+])('%s does not keep a refused record from being judged', (_, size, millis) => {
+  const lines = linesOf(3000, (index) => ({ at: index * 20, size }));
+  lines[5].bad = 'refused';
+  simulate({ lines, refuses: kindOfBad, latency: () => millis, seed: 1, until: 50 * SECOND });
+  expect(lines[5].wasSetAside).toBe(true);
+});
+
 test('many requests that fail together start the back-off at its first step', () => {
   const lines = linesOf(3000, () => ({ size: 50_000 }));
   const refuses = (_lines, _bytes, now) => (now >= 600 && now < 700 ? 'unavailable' : undefined);
