@@ -8,15 +8,15 @@ import {
   QUOTE,
 } from '../io/byte-codes.js';
 import { type ByteWriter, type Span, spanOf } from '../io/bytes.js';
-import { endOfNumber, endOfText, skipDigits } from '../io/json-scalars.js';
+import { endOfNumber, endOfText, NO_MATCH, skipDigits } from '../io/json-scalars.js';
 import type { JsonScanner } from '../io/json-scanner.js';
 
 // Rewrites plain JSON as OTLP's lists of keys and values, from bytes to bytes.
 
 const [TRUE, FALSE, NULL] = [spanOf('true'), spanOf('false'), spanOf('null')];
 
-const FIRST_KEY = spanOf('[{"key":"');
-const NEXT_KEY = spanOf('}},{"key":"');
+const FIRST_KEY = spanOf('[{"key":');
+const NEXT_KEY = spanOf('}},{"key":');
 const [END_OF_PAIRS, END_OF_ITEMS, EMPTY] = [spanOf('}}]'), spanOf('}]'), spanOf('[]')];
 
 /** What opens each kind of value, together with the text before it, which saves a step. */
@@ -31,7 +31,7 @@ const openingsAfter = (text: string): Openings => ({
   map: spanOf(`${text}{"kvlistValue":{"values":`),
   null: spanOf(`${text}{`),
 });
-const AFTER_KEY = openingsAfter('","value":');
+const AFTER_KEY = openingsAfter(',"value":');
 const FIRST_ITEM = openingsAfter('[');
 const NEXT_ITEM = openingsAfter('},');
 
@@ -46,9 +46,7 @@ export function writeKeyValues(input: JsonScanner, out: ByteWriter, depth = 0): 
   do {
     out.span(before);
     before = NEXT_KEY;
-    input.expectByte(QUOTE);
-    out.span(input.take(endOfText));
-    input.expectByte(QUOTE);
+    copyString(input, out);
     input.expectByte(COLON);
     writeValue(input, out, AFTER_KEY, depth + 1);
   } while (input.skipByte(COMMA));
@@ -67,7 +65,6 @@ function writeItems(input: JsonScanner, out: ByteWriter, depth: number): void {
 
 /** Writes an `AnyValue` up to its closing brace. */
 function writeValue(input: JsonScanner, out: ByteWriter, openings: Openings, depth: number): void {
-  const start = input.at;
   const first = input.peek();
   if (first === OPEN_MAP || first === OPEN_LIST) {
     if (depth > MAX_DEPTH) return input.fail();
@@ -75,15 +72,24 @@ function writeValue(input: JsonScanner, out: ByteWriter, openings: Openings, dep
     (first === OPEN_MAP ? writeKeyValues : writeItems)(input, out, depth);
     return out.byte(CLOSE_MAP);
   }
-  let opening = openings.string;
-  if (input.skipByte(QUOTE)) {
-    input.take(endOfText);
-    input.expectByte(QUOTE);
-  } else if (input.skip(NULL)) return out.span(openings.null);
-  else if (input.skip(TRUE) || input.skip(FALSE)) opening = openings.boolean;
-  else opening = isInteger(input.take(endOfNumber)) ? openings.integer : openings.double;
-  out.span(opening);
+  if (first === QUOTE) {
+    out.span(openings.string);
+    return copyString(input, out);
+  }
+  if (input.skip(NULL)) return out.span(openings.null);
+  const start = input.at;
+  if (input.skip(TRUE) || input.skip(FALSE)) out.span(openings.boolean);
+  else out.span(isInteger(input.take(endOfNumber)) ? openings.integer : openings.double);
   out.copy(input.view, start, input.at);
+}
+
+/** Without `take`, whose spans would be half of all the garbage that a delivered record makes. */
+function copyString(input: JsonScanner, out: ByteWriter): void {
+  const { view, at: start } = input;
+  const end = input.skipByte(QUOTE) ? endOfText(view, input.at, view.byteLength) : NO_MATCH;
+  if (end === NO_MATCH) return input.fail();
+  input.at = end + 1;
+  out.copy(view, start, input.at);
 }
 
 /** Past the first byte, which may be a sign, only a fraction or an exponent has other than digits. */
