@@ -64,8 +64,8 @@ export class Segment {
   finalAt = 0;
   /** Whether the file was made for one refused record. */
   isIsolated = false;
-  /** Only for records that this process wrote: where the first was written, before any move. */
-  origin: { segment: Segment; start: number } | undefined;
+  /** Where its offset 0 lies among all the bytes that this process wrote. What others left is before them all. */
+  base = -Infinity;
   /** When the oldest record that is not yet settled was written, or a little earlier. */
   oldestMillis: number;
   savedCursor: number;
@@ -92,6 +92,10 @@ export class Segment {
 
   get backlogBytes(): number {
     return this.file.size - this.cursor;
+  }
+
+  get isOwn(): boolean {
+    return this.base > -Infinity;
   }
 
   get isFinal(): boolean {
@@ -154,6 +158,9 @@ export class Segment {
   /** Takes a line as its only one. */
   adopt(line: Line): void {
     const start = this.#readOffset;
+    this.isIsolated = true;
+    this.base = line.segment.base + line.start - start;
+    this.oldestMillis = line.segment.oldestMillis;
     Object.assign(line, { segment: this, start, size: this.file.size - start, kept: undefined });
     this.#pending = [line];
     this.#readOffset = this.file.size;

@@ -106,10 +106,10 @@ export class Spool {
       if (bytes > 0 && segment?.hasUnread)
         this.#attempt(UNREADABLE, () => (bytes -= segment.readInto(lines, bytes)));
     };
-    for (const segment of this.segments) if (!segment.origin) readFrom(segment);
+    for (const segment of this.segments) if (!segment.isOwn) readFrom(segment);
     for (const leftover of this.#leftovers.slice(0, FEW_FILES))
       if (bytes > 0) readFrom(this.#take(leftover));
-    for (const segment of this.segments) if (segment.origin) readFrom(segment);
+    for (const segment of this.segments) if (segment.isOwn) readFrom(segment);
     return lines;
   }
 
@@ -159,9 +159,6 @@ export class Spool {
         throw new Error('The copy could not be synced');
       }
       const segment = new Segment(file, from.header, Buffer.byteLength(header), this.#report);
-      segment.isIsolated = true;
-      segment.oldestMillis = from.oldestMillis;
-      segment.origin = from.origin && { segment: from, start: line.start };
       segment.adopt(line);
       this.segments.add(segment);
       this.#advance(from);
@@ -193,11 +190,11 @@ export class Spool {
 
   /** Marks what this process has written so far, and all that others have left. */
   mark(): { covers(line: Line): boolean; isSettled(): boolean } {
-    const ends = new Map([...this.segments].map((segment) => [segment, segment.file.size]));
-    const covers = (segment: Segment, start: number): boolean =>
-      !segment.origin ||
-      start < (ends.get(segment) ?? 0) ||
-      (segment.isIsolated && covers(segment.origin.segment, segment.origin.start));
+    const end = this.#waiting().reduce(
+      (most, { base, file }) => Math.max(most, base + file.size),
+      0,
+    );
+    const covers = (segment: Segment, start: number): boolean => segment.base + start < end;
     return {
       covers: (line) => covers(line.segment, line.start),
       isSettled: () =>

@@ -149,7 +149,7 @@ export class SpoolWriter {
     this.#finishLatest();
     const segment = new Segment(file, header, file.size, this.#report);
     segment.finalAt = Infinity;
-    segment.origin = { segment, start: 0 };
+    segment.base = this.#latest ? this.#latest.base + this.#latest.file.size : 0;
     if (!this.#closed) spool.segments.add(segment);
     this.#resource = resource;
     return (this.#latest = segment);
