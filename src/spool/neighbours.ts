@@ -68,8 +68,10 @@ export class Neighbours {
           if (file.owner.startsWith(this.#owner)) continue;
           if (!ended.has(file.owner)) ended.set(file.owner, isKnownDead(file.owner, this.#owner));
           this.#lookAt(name, file, before.get(name), ended.get(file.owner) as boolean);
-        } else if (file && !segmentIds.has(file.id) && isOld(lstatSync(path).mtimeMs))
-          rmSync(path, { force: true });
+        } else if (file && !segmentIds.has(file.id)) {
+          // A new cursor may be about to get its segment.
+          if (file.kind === 'refusal' || isOld(lstatSync(path).mtimeMs)) rmSync(path);
+        }
       } catch (error) {
         // Otherwise another process was quicker.
         if (codeOf(error) !== 'ENOENT') this.unreadable.push({ path, error });
