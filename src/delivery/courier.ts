@@ -59,6 +59,7 @@ export class Courier {
         read: (bytes) => spool.read(bytes),
         sample: (position) => spool.sample(position),
         readSetAside: () => spool.readSetAside(),
+        narrowed: (lines) => this.#flushes.noteProgress(lines),
         isolate: (line) => line instanceof Line && spool.isolate(line),
         setAside: (line, refusal) => this.#setAside(line, refusal),
       },
@@ -116,7 +117,8 @@ export class Courier {
 
   /**
    * Says whether all that was written or relayed so far, and all that others left, was settled in
-   * time. With `patient`, the time starts anew whenever some of that is settled.
+   * time. With `patient`, the time starts anew whenever some of that is settled, or the search
+   * for a bad record in it comes a step closer.
    */
   flush(millis: number, { patient }: { patient: boolean }): Promise<boolean> {
     this.#checkDisk();
@@ -218,7 +220,9 @@ export class Courier {
     this.#reportedRefusals.add(text);
     const check = codeOf(error) === 404 ? CHECK_PATH : 'Check the endpoint and its credentials.';
     const remedy = `They are kept and retried. ${check}`;
-    this.#options.report(new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error));
+    this.#options.report(
+      new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error),
+    );
   }
 
   #setAside(line: Sendable, refusal: Refusal | undefined): boolean {

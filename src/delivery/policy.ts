@@ -17,8 +17,17 @@ const PROBE_AFTER = 3;
 const READ_AHEAD_BYTES = 8 * 1024 * 1024;
 /** New lines hold up a retry for no longer than this. */
 const RETRY_TURN_MILLIS = 200;
-/** Refusals of a record alone before it is set aside. */
-const STRIKES = { refused: 4, 'too large': 4, unavailable: 12, busy: 12, erratic: 24 };
+/** How many refusals must count against lines before they are halved, or a single one is set aside. */
+const STRIKES = {
+  refused: { toHalve: 1, toSetAside: 4 },
+  'too large': { toHalve: 1, toSetAside: 4 },
+  unavailable: { toHalve: 1, toSetAside: 12 },
+  busy: { toHalve: 5, toSetAside: 12 },
+  erratic: { toHalve: 12, toSetAside: 24 },
+};
+/** More lines than this get a second try, since halves are never joined again. */
+const LARGE_PART = 32;
+/** A receiver is erratic if it has changed its mind twice in this time. */
 const ERRATIC_MILLIS = 60_000;
 /** Past this many, suspects are judged before anything new is sent. */
 const MAX_SUSPECTS = 1_000;
@@ -30,6 +39,8 @@ export interface Store<Line> {
   /** One unread line, from 0 to 1 of the way to the newest. */
   sample(position: number): Line | undefined;
   readSetAside(): Iterator<Line>;
+  /** The search for bad records has come a step closer: these lines are halved, or one stands alone. */
+  narrowed(lines: Line[]): void;
   isolate(line: Line): void;
   /** Says whether it could. Without a refusal, the line was set aside before. */
   setAside(line: Line, refusal?: Refusal): boolean;
@@ -45,7 +56,8 @@ interface Part<Line> {
   refusedAt?: number;
   /** Refusals while the receiver was taking other records. */
   strikes: number;
-  strikesLeft?: number;
+  /** Until it is set aside. Infinite unless it is a suspect. */
+  strikesLeft: number;
   dueAt: number;
 }
 
@@ -84,6 +96,7 @@ export class Policy<Line extends { readonly size: number }> {
   #suspects: Part<Line>[] = [];
   /** A line of the last request that was accepted in full. */
   #control: Line | undefined;
+  #controlRefusedAt = -Infinity;
   #inFlight = 0;
   /** The suspect, its control or the set-aside record that is in flight. */
   #retrying: Attempt<Line> | undefined;
@@ -175,7 +188,9 @@ export class Policy<Line extends { readonly size: number }> {
       pace.accepted(outcome, Math.min(this.#options.concurrency, MAX_IN_FLIGHT));
     if (answer.rejected === 0) this.#control = attempt.lines.at(-1);
     const [, last] = this.#changesOfMind;
-    if ((attempt.part?.refusedAt ?? -Infinity) > last) this.#changesOfMind = [last, now];
+    // Either these very lines were refused, or the control was, which is known to be sound.
+    const refusedAt = Math.max(attempt.part?.refusedAt ?? -Infinity, this.#controlRefusedAt);
+    if (refusedAt > last) this.#changesOfMind = [last, now];
   }
 
   #refused({ purpose, lines, part }: Attempt<Line>, refusal: Refusal, outcome: Outcome): void {
@@ -194,6 +209,7 @@ export class Policy<Line extends { readonly size: number }> {
     // If one small record is too large as well, the size was never the cause.
     if (kind === 'too large' && lines.length === 1 && bytes <= this.maxBytes)
       this.maxBytes = MAX_REQUEST_BYTES;
+    if (purpose === 'control') this.#controlRefusedAt = now;
     if (purpose !== 'batch') return this.#pace.refused(outcome, false);
 
     part ??= this.#newPart(lines);
@@ -210,33 +226,36 @@ export class Policy<Line extends { readonly size: number }> {
       return;
     }
     if (isStrike) part.strikes++;
-    if (lines.length === 1 && part.strikes > 0)
-      return this.#judge(part, refusal, isStrike && isProven, now);
-    // A large part gets a second try, so that a receiver which fails at random does not shred it.
-    if (part.strikes < (kind === 'busy' ? 5 : lines.length > 32 ? 2 : 1))
+    const isErratic = now - this.#changesOfMind[0] < ERRATIC_MILLIS;
+    const { toHalve, toSetAside } = STRIKES[isErratic ? 'erratic' : kind];
+    if (lines.length === 1 && part.strikes > 0) {
+      if (part.strikesLeft === Infinity) this.#store.narrowed(lines);
+      part.strikesLeft = toSetAside - part.strikes;
+      return this.#judge(part, isStrike && isProven ? refusal : undefined, now);
+    }
+    if (part.strikes < toHalve + Number(lines.length > LARGE_PART))
       return void this.#parts.push(part);
+    this.#store.narrowed(lines);
     for (const half of [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)])
       this.#parts.push({ ...part, lines: half, strikes: 0, refusedAt: undefined });
   }
 
-  /** `isProven` says that another request was accepted between the record's last two refusals. */
-  #judge(part: Part<Line>, refusal: Refusal, isProven: boolean, now: number): void {
+  /** `proof` is the record's refusal, if another request was accepted since its last one. */
+  #judge(part: Part<Line>, proof: Refusal | undefined, now: number): void {
     const line = part.lines[0] as Line;
-    const isErratic = now - this.#changesOfMind[0] < ERRATIC_MILLIS;
-    part.strikesLeft = STRIKES[isErratic ? 'erratic' : refusal.kind] - part.strikes;
-    if (part.strikesLeft <= 0 && isProven && this.#store.setAside(line, refusal)) return;
+    if (part.strikesLeft <= 0 && proof && this.#store.setAside(line, proof)) return;
     this.#store.isolate(line);
     // A verdict that is overdue could not be carried out or proved, and is tried ever more rarely.
-    part.dueAt =
-      now +
-      Math.min(50 * 2 ** part.strikes, 1_000 * 2 ** Math.max(0, -part.strikesLeft), ROUND_MILLIS);
+    const most = Math.min(1_000 * 2 ** Math.max(0, -part.strikesLeft), ROUND_MILLIS);
+    part.dueAt = now + Math.min(50 * 2 ** part.strikes, most);
     this.#suspects.push(part);
   }
 
   /** While there are suspects, a refusal is no surprise. */
   #newPart(lines: Line[]): Part<Line> {
     const acceptedAtFirst = this.#suspects.length > 0 ? 0 : this.accepted;
-    return { lines, acceptedAtFirst, acceptedAtLast: this.accepted, strikes: 0, dueAt: 0 };
+    const acceptedAtLast = this.accepted;
+    return { lines, acceptedAtFirst, acceptedAtLast, strikes: 0, strikesLeft: Infinity, dueAt: 0 };
   }
 
   #freshBatch(now: number, atAnySize: boolean): Attempt<Line> | undefined {
@@ -259,7 +278,7 @@ export class Policy<Line extends { readonly size: number }> {
     const index = this.#suspects.findIndex(({ dueAt }) => dueAt <= now);
     const part = this.#suspects[index];
     if (!part) return undefined;
-    const lacksProof = (part.strikesLeft ?? Infinity) <= 1 && part.acceptedAtLast === this.accepted;
+    const lacksProof = part.strikesLeft <= 1 && part.acceptedAtLast === this.accepted;
     return (
       (lacksProof && this.#pace.waits < PROBE_AFTER && this.#controlAttempt()) ||
       attemptOf(this.#suspects.splice(index, 1)[0])

@@ -32,7 +32,10 @@ export class Probes<Line extends { readonly size: number }> {
   #oddest(usual: Line, held: Line[]): Line {
     const tried = [usual.size, ...this.#oddSizes];
     const oddness = ({ size }: Line): number => Math.min(...tried.map((t) => Math.abs(size - t)));
-    const oddest = held.reduce((best, line) => (oddness(line) > oddness(best) ? line : best), usual);
+    const oddest = held.reduce(
+      (best, line) => (oddness(line) > oddness(best) ? line : best),
+      usual,
+    );
     this.#oddSizes.push(oddest.size);
     return oddest;
   }

@@ -60,6 +60,27 @@ test('two exporters of one process each send their own, also when one has shut d
   expect(backlogs.map((receiver) => receiver.ids())).toEqual(ids);
 });
 
+test('a stock exporter leaves the records of an unrecognised one in the same process alone', async () => {
+  const [directory, receiver, seen] = [tempDirectory(), await testReceiver(), []];
+  const own = (export_) => ({ directory, exporter: { export: export_, async shutdown() {} } });
+  const first = durable(
+    {},
+    own(() => {}),
+  );
+  const ids = first.logMany(2);
+  await first.processor.shutdown();
+  const stock = durable(receiver, { directory });
+  const second = durable(
+    {},
+    own((records, done) => (seen.push(...records), done({ code: 0 }))),
+  );
+  await Promise.all([stock, second].map(({ processor }) => processor.forceFlush()));
+  expect([receiver.ids(), seen.map(({ attributes }) => attributes.audit.auditId)]).toEqual([
+    [],
+    ids,
+  ]);
+});
+
 test('drain picks its own among several destinations, and sends a single one anywhere', async () => {
   const [directory, elsewhere] = [tempDirectory(), await testReceiver()];
   const [a, b] = [await leaveBacklog(directory, 'a'), await leaveBacklog(directory, 'b')];

@@ -45,6 +45,19 @@ test('single sound records between runs of 100 bad ones arrive, when the very fi
   expect(failures.length).toBeLessThan(receiver.requests.length / 2);
 });
 
+test('a shutdown waits while bad records are being told from sound ones', async () => {
+  const receiver = await testReceiver((exchange) => sleep(20, refusingBad(400)(exchange)));
+  const { logMany, processor } = durable(receiver, { shutdownTimeoutMillis: 2000 });
+  const ids = logMany(1);
+  await processor.forceFlush();
+  // No record is accepted before the last step of a search of some 250 requests.
+  logMany(126, BAD);
+  ids.push(...logMany(1));
+  logMany(1, BAD);
+  await processor.shutdown();
+  expect(distinct(receiver.ids())).toEqual(sorted(ids));
+});
+
 test('records that always draw 503 take only their own room', async () => {
   const receiver = await testReceiver(refusingBad(503));
   const { logMany, codes, directory } = durable(receiver, { maxBytes: 60_000 });

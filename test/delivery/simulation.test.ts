@@ -36,6 +36,7 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
     *readSetAside() {
       for (const line of Array.from(setAside)) if (setAside.delete(line)) yield line;
     },
+    narrowed() {},
     isolate: (line) => (line.wasMoved = true),
     setAside: (line) => ((line.wasSetAside = true), setAside.add(line), true),
   };
@@ -160,6 +161,15 @@ test.each(['refused', 'unavailable'])(
     }
   },
 );
+
+test('when nine requests in ten fail at random, batches are not shredded into single records', () => {
+  for (const seed of seeds(20)) {
+    const [lines, { random }] = [linesOf(2000), randomOf(seed + 1000)];
+    const refuses = () => (random() < 0.9 ? 'refused' : undefined);
+    simulate({ lines, refuses, seed, until: 5 * MINUTE, isUrgent: true });
+    expect([seed, lines.filter((line) => !line.acceptedAt).length]).toEqual([seed, 0]);
+  }
+});
 
 test.each([
   [100, 0],
