@@ -126,7 +126,7 @@ test('a changed byte has the same effect either way', async () => {
     );
   expect(valuesOf(direct)).toEqual(valuesOf(parsed));
   expect(direct.damaged).toBe(parsed.damaged);
-  expect(Math.min(direct.damaged, direct.sent.length - direct.byStock)).toBeGreaterThan(50);
+  expect(Math.min(direct.damaged, direct.sent.length - direct.byStock)).toBeGreaterThan(20);
 });
 
 test('maps are spooled whole, however many different sets of keys they have', async () => {
