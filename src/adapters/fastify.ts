@@ -1,10 +1,4 @@
-import type {
-  FastifyInstance,
-  FastifyPluginAsync,
-  FastifyReply,
-  FastifyRequest,
-  RouteOptions,
-} from 'fastify';
+import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { RequestAuditor } from '../http/auditor.js';
 import type { Framework } from '../http/framework.js';
 import { exchangeOf } from '../http/lookup.js';
@@ -12,7 +6,6 @@ import { NodeTransport } from '../http/node-transport.js';
 import type { AuditRequestsOptions } from '../http/options.js';
 import type { AuditLogger } from '../processor/logger.js';
 import { FastifyRouter } from './fastify-router.js';
-import { standInFor } from './stand-in.js';
 
 export type { RequestAudit } from '../http/request-audit.js';
 export { requestAudit } from './node-request.js';
@@ -101,17 +94,15 @@ const PHASES = ['onRequest', 'preValidation', 'preHandler'] as const;
 /** After each hook, notes what it gave to `withContext`, and restores the context if it lost it. */
 function keepContext(app: FastifyInstance): void {
   app.addHook('preValidation', reenter).addHook('preHandler', reenter);
-  app.addHook('onRoute', (route: RouteOptions) => {
-    for (const phase of PHASES) {
-      const hooks = route[phase];
-      if (hooks) route[phase] = [hooks].flat().flatMap((hook) => [hook, reenter]) as never;
-    }
-    const handler = route.handler as (...args: unknown[]) => unknown;
-    // Other plugins call handlers in their own way: a WebSocket's gets the socket first.
-    route.handler = standInFor(handler, function (this: unknown, ...args: unknown[]) {
-      const handle = (): unknown => handler.apply(this, args);
-      const exchange = exchangeIn(args[0]) ?? exchangeIn(args[1]);
-      return exchange ? exchange.enterHandler(handle) : handle();
+  app.addHook('onRoute', function (route) {
+    // Once other plugins have seen the route's hooks as they were given, and added their own.
+    this.after(() => {
+      for (const phase of PHASES) {
+        const hooks = route[phase];
+        if (hooks) route[phase] = [hooks].flat().flatMap((hook) => [hook, reenter]) as never;
+      }
+      // For the hooks that were added before this plugin had loaded, or outside its scope.
+      route.preHandler = [reenter, route.preHandler ?? []].flat() as never;
     });
   });
   const addHook = app.addHook as (name: string, hook: unknown) => FastifyInstance;
@@ -121,10 +112,7 @@ function keepContext(app: FastifyInstance): void {
   };
 }
 
-const exchangeIn = (request: unknown): ReturnType<typeof exchangeOf> =>
-  exchangeOf((request as FastifyRequest | undefined)?.raw);
-
 function reenter(request: FastifyRequest, _reply: FastifyReply, done: () => void): void {
-  const exchange = exchangeIn(request);
+  const exchange = exchangeOf(request.raw);
   return exchange ? exchange.enterHandler(done, done) : done();
 }

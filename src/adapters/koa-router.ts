@@ -3,7 +3,6 @@
 import type { Next, ParameterizedContext } from 'koa';
 import { exchangeOf } from '../http/lookup.js';
 import type { Routing } from '../http/routing.js';
-import { standInFor } from './stand-in.js';
 
 type Step = ((ctx: ParameterizedContext, next: Next) => unknown) & { router?: Router };
 
@@ -37,7 +36,8 @@ export function watchMiddleware(list: unknown[]): void {
       if (!exchange) return step(ctx, next);
       return exchange.isDenied ? undefined : exchange.runHandler(() => step(ctx, next), next);
     };
-    list[at] = standInFor(step, watchedStep);
+    // A proxy, since routers and tracers read a middleware's name, arity and members.
+    list[at] = new Proxy(step, { apply: (_, __, [ctx, next]) => watchedStep(ctx, next) });
   }
 }
 

@@ -11,7 +11,7 @@ export interface AuditRequestsOptions<Request = IncomingMessage> {
   forwardedHeader?: ForwardedHeader | undefined;
   /** Exact paths that get no record. @default ['/healthz'] */
   ignorePaths?: readonly string[] | undefined;
-  /** Where there is no router to ask: patterns such as `/invites/:token`. @default none */
+  /** Where no router gives the route: patterns such as `/invites/:token`. @default none */
   routes?: readonly string[] | undefined;
   /** Parameters whose values are recorded. @default none */
   allowParams?: readonly string[] | undefined;

@@ -87,18 +87,35 @@ describe.each([
       .toBe(path.replace('k7', '[REDACTED]'));
   });
 
-  test("later plugins see a handler's name, arity and members", async () => {
-    const { app } = await audited();
-    const seen = [];
-    const openDoor = Object.assign(async function openDoor(_request, _reply) {}, {
-      scope: 'doors',
+  test('later plugins see a route as it was given, and their hooks keep the context', async () => {
+    const { app, audit, nodes } = await audited();
+    const inPool = AsyncLocalStorage.snapshot();
+    const given = { preHandler: async () => {}, handler: async () => audit.log(EVENT) };
+    let seen;
+    app.addHook('onRoute', (route) => {
+      seen = { preHandler: route.preHandler, handler: route.handler };
+      route.preHandler = [route.preHandler, (_request, _reply, done) => inPool(done)];
     });
-    app.addHook(
-      'onRoute',
-      ({ handler }) => void seen.push(handler.name, handler.length, handler.scope),
-    );
-    app.post('/', openDoor);
-    expect(seen).toEqual([openDoor.name, 2, 'doors']);
+    const { headers } = await app.post('/', given).inject({ method: 'POST', url: '/' });
+    expect(seen).toEqual(given);
+    expect(nodes()[0].correlation.requestId).toBe(headers['audit-id']);
+  });
+
+  test('keeps the context after a hook that was added before the plugin had loaded', async () => {
+    const { audit, nodes } = inMemory();
+    const inPool = AsyncLocalStorage.snapshot();
+    const app = fastify();
+    app.register(auditPlugin, { logger: audit });
+    app.addHook('preHandler', (_request, _reply, done) => inPool(done));
+    app.register(async (scope) => void scope.get('/', async () => audit.log(EVENT)));
+    const { headers } = await app.inject('/');
+    expect(nodes()[0].correlation.requestId).toBe(headers['audit-id']);
+  });
+
+  test("a plugin's error still stops the start after a route is added", async () => {
+    const { app } = await audited();
+    app.register(async () => Promise.reject(new Error('no database'))).get('/', async () => 'ok');
+    await expect(app.ready()).rejects.toThrow('no database');
   });
 
   test("keeps the context across a route's own hooks, inside a scope", async () => {
