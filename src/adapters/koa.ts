@@ -39,18 +39,27 @@ export function auditRequests<State = DefaultState>(
   return async (ctx, next) => {
     watchMiddleware(ctx.app.middleware);
     const exchange = exchangeOf(ctx.req) ?? begin(ctx as ParameterizedContext);
-    try {
-      return await exchange.runHandler(next);
-    } catch (error) {
-      keepAuditId(ctx.res);
-      throw error;
-    }
+    watchErrors(ctx, exchange);
+    return exchange.runHandler(next);
   };
 }
 
 /** The record of the request that a Koa context is for. */
 export function requestAudit(ctx: Pick<Context, 'req'>): RequestAudit {
   return requireAudit(exchangeOf(ctx.req), 'Put auditRequests() before this middleware.');
+}
+
+/** Some errors come after all middleware, as when a body cannot be serialised. */
+function watchErrors(ctx: Pick<Context, 'onerror' | 'res' | 'writable'>, exchange: Exchange): void {
+  const { onerror } = ctx;
+  ctx.onerror = (error) => {
+    // Koa also calls this when the response has ended, or the client has gone.
+    if (error && ctx.writable) {
+      exchange.noteError(error);
+      keepAuditId(ctx.res);
+    }
+    return onerror.call(ctx, error);
+  };
 }
 
 /** Koa removes every header before it answers an error. */

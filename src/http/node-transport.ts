@@ -76,7 +76,7 @@ export class NodeTransport implements Transport {
     if (response && watcher.bodies.response) tapResponse(response, watcher.bodies.response);
     this.#bindEvents(watcher);
 
-    const close = (): void => watcher.end(this.#socketStatus ? 'finished' : 'aborted');
+    const close = (): void => (this.#socketStatus ? watcher.end('finished') : this.#abort(watcher));
     if (this.#socket.destroyed) void nextTurn().then(close);
     if (this.arrival.httpVersion === '2.0' && 'stream' in request)
       return this.#watchStream(request.stream as ServerHttp2Stream, watcher);
@@ -100,6 +100,13 @@ export class NodeTransport implements Transport {
     // Node.js has taken its own listener off, so a client that resets would end the process.
     this.#socket.on('error', () => {});
     this.#socket.end(`${head}\r\n\r\n${FORBIDDEN_TEXT}`, () => this.#socket.destroy());
+  }
+
+  #abort(watcher: Watcher): void {
+    // The server broke it off, as `pipeline` does when the body's stream fails.
+    const error = this.#response && Reflect.get(this.#response, 'errored');
+    if (error) watcher.noteError(error);
+    watcher.end('aborted');
   }
 
   #watchResponse(response: ServerResponse, watcher: Watcher, close: () => void): void {
@@ -153,7 +160,7 @@ export class NodeTransport implements Transport {
     request.emit = (...args: unknown[]) => {
       if (args[0] === 'data') tap?.add(args[1]);
       // Before a body parser hears of it and sets a status that nobody will get.
-      else if (args[0] === 'aborted' && this.#socket.destroyed) watcher.end('aborted');
+      else if (args[0] === 'aborted' && this.#socket.destroyed) this.#abort(watcher);
       // Most events have no listener, and a context is dear.
       if (listenerCount.call(request, args[0] as string) === 0) return emit.apply(request, args);
       return watcher.enter(() => emit.apply(request, args));

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import Router from '@koa/router';
 import Koa from 'koa';
 import { auditRequests, requestAudit } from 'otel-audit/koa';
@@ -87,4 +88,24 @@ test('middleware keeps its name, arity, kind and members', async () => {
   const before = traits();
   await fetch(await listen(app.callback()));
   expect(traits()).toEqual(before);
+});
+
+test('records an error that comes after all middleware, and keeps the Audit-ID', async () => {
+  const { audit, answer } = await call('/', (ctx) => void (ctx.body = { big: 1n }));
+  expect([answer.status, audit.errors[0].message]).toEqual([500, expect.stringMatching(/BigInt/)]);
+  expect(answer.headers.get('audit-id')).toBe(audit.correlation.requestId);
+});
+
+test("records the error of a body's stream, which breaks the answer off", async () => {
+  async function* failing() {
+    yield 'part';
+    await new Promise(setImmediate);
+    throw new Error('disk failed');
+  }
+  const { audit, response } = await call('/', (ctx) => void (ctx.body = Readable.from(failing())));
+  expect([audit.outcome, audit.errors[0].message, response.aborted]).toEqual([
+    'failure',
+    'disk failed',
+    true,
+  ]);
 });
