@@ -104,8 +104,10 @@ export class NodeTransport implements Transport {
 
   #abort(watcher: Watcher): void {
     // The server broke it off, as `pipeline` does when the body's stream fails.
-    const error = this.#response && Reflect.get(this.#response, 'errored');
-    if (error) watcher.noteError(error);
+    const error: NodeJS.ErrnoException | null | undefined =
+      this.#response && Reflect.get(this.#response, 'errored');
+    // But a stream is also closed early because the client has left.
+    if (error && error.code !== 'ERR_STREAM_PREMATURE_CLOSE') watcher.noteError(error);
     watcher.end('aborted');
   }
 

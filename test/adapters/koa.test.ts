@@ -4,7 +4,7 @@ import Koa from 'koa';
 import { auditRequests, requestAudit } from 'otel-audit/koa';
 import { expect, test, vi } from 'vitest';
 import { inMemory } from '../support/processors.js';
-import { listen } from '../support/servers.js';
+import { listen, sendRaw } from '../support/servers.js';
 
 async function call(path, ...middleware) {
   const { audit, records } = inMemory();
@@ -108,4 +108,14 @@ test("records the error of a body's stream, which breaks the answer off", async 
     'disk failed',
     true,
   ]);
+});
+
+test('a client that leaves during a stream is no error', async () => {
+  const { audit, nodes } = inMemory();
+  const endless = new Readable({ read: () => void endless.push(Buffer.alloc(65_536)) });
+  const app = new Koa().use(auditRequests(audit)).use((ctx) => void (ctx.body = endless));
+  app.silent = true;
+  const socket = sendRaw(await listen(app.callback()), 'GET / HTTP/1.1\r\nhost: h\r\n\r\n');
+  socket.once('data', () => socket.destroy());
+  await expect.poll(() => nodes()[0]?.outcome).toBe('unknown');
 });
