@@ -1,4 +1,4 @@
-import { AuditError, codeOf, messageOf } from '../errors.js';
+import { AuditError, codeOf, messageOf, type Report } from '../errors.js';
 import {
   after,
   cancel,
@@ -37,7 +37,8 @@ export class Courier {
   readonly counts = { delivered: 0, rejected: 0, setAside: 0 };
   /** The last failure, until a request is accepted. */
   lastError: unknown;
-  readonly #options: CourierOptions;
+  readonly #sender: Sender;
+  readonly #report: Report;
   readonly #policy: Policy<Sendable>;
   readonly #relayed = new Map<Sendable, (fate: Fate) => void>();
   readonly #flushes = new Flushes<Sendable>();
@@ -53,13 +54,14 @@ export class Courier {
 
   constructor(options: CourierOptions) {
     const spool = (this.spool = new Spool(options));
-    this.#options = options;
+    this.#sender = options.sender;
+    this.#report = options.report;
     this.#policy = new Policy<Sendable>(
       {
         read: (bytes) => spool.read(bytes),
         sample: (position) => spool.sample(position),
         readSetAside: () => spool.readSetAside(),
-        narrowed: (lines) => this.#flushes.noteProgress(lines),
+        noteProgress: (lines) => this.#flushes.noteProgress(lines),
         isolate: (line) => line instanceof Line && spool.isolate(line),
         setAside: (line, refusal) => this.#setAside(line, refusal),
       },
@@ -171,7 +173,7 @@ export class Courier {
 
   async #send(attempt: Attempt<Sendable>, sentAt: number): Promise<void> {
     const { lines, purpose } = attempt;
-    const request = this.#options.sender.send(lines, this.#policy.maxBytes);
+    const request = this.#sender.send(lines, this.#policy.maxBytes);
     this.#policy.sent(attempt, request.lineCount);
     this.#sendSoon();
     const answer = await request.answer;
@@ -194,11 +196,11 @@ export class Courier {
       const problem = `The receiver accepted a request but rejected ${rejected} of its ${count} records, which run from ${idOf(lines[0])} to ${idOf(lines.at(-1))}`;
       const remedy =
         'OTLP does not say which, and forbids a retry. Find them by the gaps in audit.sequence.';
-      this.#options.report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
+      this.#report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
     } else if (cause && answer.warning !== this.#lastWarning) {
       this.#lastWarning = answer.warning;
       const problem = 'The receiver gave a warning';
-      this.#options.report(
+      this.#report(
         new AuditError('EXPORT_WARNING', problem, 'It has accepted the records.', cause),
       );
     }
@@ -220,9 +222,7 @@ export class Courier {
     this.#reportedRefusals.add(text);
     const check = codeOf(error) === 404 ? CHECK_PATH : 'Check the endpoint and its credentials.';
     const remedy = `They are kept and retried. ${check}`;
-    this.#options.report(
-      new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error),
-    );
+    this.#report(new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error));
   }
 
   #setAside(line: Sendable, refusal: Refusal | undefined): boolean {
@@ -234,11 +234,10 @@ export class Courier {
         const problem = `The record ${idOf(line)} was refused while others were accepted, and is set aside in ${path}`;
         const remedy =
           'Mend the cause. It is tried again at each start and every hour, and by "otel-audit drain --retry-set-aside".';
-        this.#options.report(new AuditError('RECORD_SET_ASIDE', problem, remedy, refusal.error));
+        this.#report(new AuditError('RECORD_SET_ASIDE', problem, remedy, refusal.error));
       }
     } else this.#tellFate(line, { outcome: 'refused', error: refusal?.error });
-    // One that only goes back is no progress, or slow refusals would draw out every shutdown.
-    if (refusal || this.#options.setAside === 'now') this.#flushes.noteProgress([line]);
+    if (refusal) this.#flushes.noteProgress([line]);
     return true;
   }
 

@@ -1,5 +1,8 @@
 // What to send when. docs/delivery.md states the rules. There is no I/O and no clock in here: the
 // caller asks `next`, makes the request, and brings back the answer.
+//
+// A line is first `fresh`. If its batch is refused, that becomes a `part`, which is halved until the
+// line is accepted or stands alone. Then it is a `suspect`, and after enough strikes it is set aside.
 import type { Answer, Refusal } from '../otlp/answer.js';
 import { Pace, type Timing } from './pace.js';
 import { Probes } from './probes.js';
@@ -39,8 +42,8 @@ export interface Store<Line> {
   /** One unread line, from 0 to 1 of the way to the newest. */
   sample(position: number): Line | undefined;
   readSetAside(): Iterator<Line>;
-  /** The search for bad records has come a step closer: these lines are halved, or one stands alone. */
-  narrowed(lines: Line[]): void;
+  /** Work on these lines has moved on, though none was accepted. It cannot do so for ever. */
+  noteProgress(lines: Line[]): void;
   isolate(line: Line): void;
   /** Says whether it could. Without a refusal, the line was set aside before. */
   setAside(line: Line, refusal?: Refusal): boolean;
@@ -140,17 +143,20 @@ export class Policy<Line extends { readonly size: number }> {
     const at = Math.max(this.#notBefore, pace.nextAt(isUrgent));
     if (now < at) return at;
     const isSearching = this.#parts.length > 0 || this.#suspects.length > MAX_SUSPECTS;
-    const isRetryTurn = now >= (this.#retryTurnAt ??= now + RETRY_TURN_MILLIS) && !this.#retrying;
-    const usual = (atAnySize: boolean): Attempt<Line> | false | undefined =>
-      !isSearching &&
-      ((isRetryTurn && this.#retry(now, isUrgent)) || this.#freshBatch(now, atAnySize));
+    this.#retryTurnAt ??= now + RETRY_TURN_MILLIS;
+    const isRetryTurn = now >= this.#retryTurnAt && !this.#retrying;
     // Only one retry and large batches of new lines go side by side.
-    if (this.#inFlight > 0) return usual(false) || Infinity;
+    if (this.#inFlight > 0 && isSearching) return Infinity;
+    if (this.#inFlight > 0)
+      return (
+        (isRetryTurn && this.#retry(now, isUrgent)) || this.#freshBatch(now, false) || Infinity
+      );
     const attempt =
       (pace.isAllowanceSpent && this.#controlAttempt()) ||
       (pace.waits >= PROBE_AFTER && this.#probe(pace.waits - PROBE_AFTER, now, isUrgent)) ||
       attemptOf(this.#parts.shift()) ||
-      usual(isUrgent || now >= this.#gatherUntil) ||
+      (isRetryTurn && this.#retry(now, isUrgent)) ||
+      (!isSearching && this.#freshBatch(now, isUrgent || now >= this.#gatherUntil)) ||
       this.#retry(now, isUrgent);
     if (attempt) return attempt;
     if (this.#suspects.length === 0) pace.resetAllowance();
@@ -198,21 +204,30 @@ export class Policy<Line extends { readonly size: number }> {
     const { bytes, now } = outcome;
     const retryAt = now + Math.min(refusal.retryAfterMillis, MAX_RETRY_AFTER_MILLIS);
     this.#notBefore = Math.max(this.#notBefore, retryAt);
-    if (purpose === 'set aside') {
-      this.#setAsidePace.refused(outcome, kind === 'refused' || kind === 'too large');
-      if (this.#pace.waits > 0) this.#pace.refused(outcome, false);
-      // If it cannot go back, it is tried as a suspect until it can.
-      if (!this.#store.setAside(lines[0] as Line)) this.#suspects.push(this.#newPart(lines));
-      return;
-    }
+    if (purpose === 'set aside') return this.#putBack(lines, refusal, outcome);
     this.#lastKind = kind;
     // If one small record is too large as well, the size was never the cause.
     if (kind === 'too large' && lines.length === 1 && bytes <= this.maxBytes)
       this.maxBytes = MAX_REQUEST_BYTES;
     if (purpose === 'control') this.#controlRefusedAt = now;
-    if (purpose !== 'batch') return this.#pace.refused(outcome, false);
+    if (purpose === 'batch') this.#narrow(part ?? this.#newPart(lines), refusal, outcome);
+    else this.#pace.refused(outcome, false);
+  }
 
-    part ??= this.#newPart(lines);
+  /** For a record that was set aside and is refused again. */
+  #putBack(lines: Line[], { kind }: Refusal, outcome: Outcome): void {
+    const isExpected = kind === 'refused' || kind === 'too large';
+    this.#setAsidePace.refused(outcome, isExpected);
+    if (this.#pace.waits > 0) this.#pace.refused(outcome, false);
+    // Only when all were asked for, or slow refusals would draw out every shutdown.
+    if (isExpected && this.#options.setAside === 'now') this.#store.noteProgress(lines);
+    // If it cannot go back, it is tried as a suspect until it can.
+    if (!this.#store.setAside(lines[0] as Line)) this.#suspects.push(this.#newPart(lines));
+  }
+
+  /** Queues a refused part again: as it is, in halves, or as a suspect. */
+  #narrow(part: Part<Line>, refusal: Refusal, outcome: Outcome): void {
+    const [{ lines }, { kind }, { bytes, now }] = [part, refusal, outcome];
     const isSuspect = this.#isSuspect(part);
     const isProven = part.acceptedAtLast < this.accepted;
     const isTooMany = kind === 'too large' && lines.length > 1 && bytes > MIN_REQUEST_BYTES;
@@ -229,13 +244,13 @@ export class Policy<Line extends { readonly size: number }> {
     const isErratic = now - this.#changesOfMind[0] < ERRATIC_MILLIS;
     const { toHalve, toSetAside } = STRIKES[isErratic ? 'erratic' : kind];
     if (lines.length === 1 && part.strikes > 0) {
-      if (part.strikesLeft === Infinity) this.#store.narrowed(lines);
+      if (part.strikesLeft === Infinity) this.#store.noteProgress(lines);
       part.strikesLeft = toSetAside - part.strikes;
       return this.#judge(part, isStrike && isProven ? refusal : undefined, now);
     }
     if (part.strikes < toHalve + Number(lines.length > LARGE_PART))
       return void this.#parts.push(part);
-    this.#store.narrowed(lines);
+    this.#store.noteProgress(lines);
     for (const half of [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)])
       this.#parts.push({ ...part, lines: half, strikes: 0, refusedAt: undefined });
   }

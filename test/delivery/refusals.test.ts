@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startCli, testReceiver } from '../support/harness.js';
 import {
+  appEnv,
   BAD,
   distinct,
   durable,
@@ -111,6 +112,22 @@ describe('a record that is set aside', () => {
       await next.shutdown();
     }
     expect(setAside(directory)).toHaveLength(13);
+  });
+
+  test('does not keep drain from giving up on a receiver that is down', async () => {
+    const receiver = await testReceiver(refusingBad(400));
+    const { logMany, processor, directory } = durable(receiver);
+    logMany(3);
+    logMany(30, BAD);
+    await processor.forceFlush();
+    await processor.shutdown();
+    receiver.respond = () => 503;
+    const before = receiver.requests.length;
+    const drain = startCli(['drain', '--retry-set-aside', '--timeout', '1.5'], {
+      env: appEnv(receiver, directory),
+    });
+    expect([(await drain.ended).code, setAside(directory).length]).toEqual([1, 30]);
+    expect(receiver.requests.length - before).toBeLessThan(30);
   });
 
   test('stays set aside if the process ends while it is tried', async () => {

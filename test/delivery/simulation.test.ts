@@ -36,7 +36,7 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
     *readSetAside() {
       for (const line of Array.from(setAside)) if (setAside.delete(line)) yield line;
     },
-    narrowed() {},
+    noteProgress() {},
     isolate: (line) => (line.wasMoved = true),
     setAside: (line) => ((line.wasSetAside = true), setAside.add(line), true),
   };
