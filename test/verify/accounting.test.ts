@@ -113,6 +113,13 @@ test('a finding in CSV has the line on which its row starts', async () => {
   });
 });
 
+test('a record that the commas of a CSV file cut into cells is a finding', async () => {
+  const { privateKey, keyFlag } = keyPair();
+  const lines = await signedLines(privateKey);
+  const text = `sep=,\n${csv(lines.map((line) => [STAMP, line]))}${forged(lines[2])}`;
+  expect((await verify(...keyFlag, fileWith(text))).found).toEqual(['unreadable 11']);
+});
+
 test('what is no OTLP is unreadable, even where it would convert to the signed value', async () => {
   const { privateKey, keyFlag } = keyPair();
   const lines = await signedLines(privateKey, { context: { fee: 12.5, ok: true, none: [] } });

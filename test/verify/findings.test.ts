@@ -158,6 +158,11 @@ test.each([
     ['conflict 3-3'],
   ],
   [
+    'a forgery that is a key beside a record',
+    (lines) => lines.with(2, JSON.stringify({ message: lines[2], [forged(lines[2])]: 1 })),
+    ['conflict 3-3'],
+  ],
+  [
     'a forgery under a key that stands twice',
     (lines) => [...lines, `{"message":${JSON.stringify(forged(lines[2]))},"message":""}`],
     ['unreadable 10'],

@@ -74,6 +74,7 @@ test.each([
         .join('\n'),
     ),
   ],
+  ["journald's list of bytes", each((line) => JSON.stringify({ MESSAGE: [...Buffer.from(line)] }))],
   ['a string in a string', each((line) => JSON.stringify({ message: docker(`${line}\n`) }))],
   ['OTLP in a string', each((line) => JSON.stringify({ value: otlp(line) }))],
   [

@@ -21,19 +21,25 @@ type Searched = Field & { found: Found[] };
 /** What the fields of a wrapper, or the cells of a CSV row, hold between them. */
 export function readRow(fields: Field[], search: (value: unknown) => Found[]): Found[] {
   const searched = fields.map((field) => ({ ...field, found: search(field.value) }));
-  const inKeys = fields.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? search(key) : []));
+  const inKeysOf = (some: Field[]): Found[] =>
+    some.flatMap(({ key }) => (key.includes(TOKEN_WORDING) ? search(key) : []));
   const main = largestOf(searched);
   if (!main && (showsRecord(fields) || hasUnclearCopy(searched))) return [NO_COPY];
   if (!main && isLooseNode(fields)) return [LOOSE_NODE];
-  if (!main) return [...inKeys, ...foundIn(searched)];
+  if (!main) return [...inKeysOf(fields), ...foundIn(searched)];
 
   const own = main.found[0] as Found;
   const beside = searched.filter((field) => field !== main);
   if (own.kind !== 'record' && beside.some(isSequenceField)) return [NO_COPY];
   const unrelated = own.kind === 'record' ? compareShown(own.record, beside, main.path) : beside;
   // A quotation may never be checked, so it can account for nothing else.
-  if (own.isQuoted && !showsRecord(fields)) return [...inKeys, ...foundIn(searched)];
-  return [{ ...own, isQuoted: false }, ...foundIn(withoutData(unrelated, contentOf(own)))];
+  if (own.isQuoted && !showsRecord(fields)) return [...inKeysOf(fields), ...foundIn(searched)];
+  const inKeys = own.kind === 'record' ? inKeysOf(unrelated) : [];
+  return [
+    { ...own, isQuoted: false },
+    ...inKeys,
+    ...foundIn(withoutData(unrelated, contentOf(own))),
+  ];
 }
 
 const foundIn = (fields: Searched[]): Found[] => fields.flatMap(({ found }) => found);

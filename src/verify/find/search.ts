@@ -34,9 +34,12 @@ export function newScope(join?: Scope['join']): Scope {
   return { depth: 0, budget: new ParseBudget(), join };
 }
 
-/** What a machine puts before a line: `kubectl logs`, a container runtime, or `docker compose`. */
+/**
+ * What a machine puts before a line: `kubectl logs`, a container runtime, or `docker compose`. Or a
+ * member's name, where a record was cut at a comma.
+ */
 const MACHINE_PREFIX =
-  /^(?:[\s\ufeff[,"]|pod\/[^\s\]]+\]|\d{4}-\d\d-\d\dT\S+\s|std(?:out|err) [PF] |[\w.-]+ +\| )*$/;
+  /^(?:[\s\ufeff[,"]|pod\/[^\s\]]+\]|\d{4}-\d\d-\d\dT\S+\s|std(?:out|err) [PF] |[\w.-]+ +\| |\w+":)*$/;
 const MAX_PREFIX_LENGTH = 1000;
 
 /** All that a line holds. Any text may stand before, between and after its documents. */
@@ -62,6 +65,8 @@ export function* searchLine(text: string, scope: Scope): Generator<Found> {
 
 function searchValue(value: unknown, scope: Scope): Found[] {
   if (typeof value === 'string') return searchString(value, scope);
+  // journald writes a message as a list of bytes if it holds a character that cannot be printed.
+  if (isListOfBytes(value)) return searchString(Buffer.from(value).toString(), scope);
   if (Array.isArray(value)) return value.flatMap((member) => searchValue(member, scope));
   if (!isObject(value)) return [];
   if (isOtherFormat(value)) return [{ kind: 'otherFormat', document: value }];
@@ -72,6 +77,13 @@ function searchValue(value: unknown, scope: Scope): Found[] {
   if (!part) return searchRow(fields, scope);
   const others = fields.filter(({ path }) => path !== 'log');
   return [...searchPart(part, scope), ...searchRow(others, scope)];
+}
+
+function isListOfBytes(value: unknown): value is number[] {
+  return (
+    Array.isArray(value) &&
+    value.every((each) => typeof each === 'number' && each === (each & 0xff))
+  );
 }
 
 /** A string is whole if only a machine's prefix stands before its JSON. Any other is a quotation. */
