@@ -37,6 +37,18 @@ test.each([
     () => JSON.stringify({ a: manyMaps().map((map) => `{"audit":${map}}`) }),
     /300,000 different keys/,
   ],
+  [
+    'a few keys in very many orders',
+    () => {
+      const rest = Array.from({ length: 120 }, (_, key) => `"k${key}":0.5`);
+      const maps = Array.from(
+        { length: 12_000 },
+        (_, at) => `{"a${at % 100}":0,"b${Math.floor(at / 100)}":0,${rest}}`,
+      );
+      return `{"a":[${maps}]}`;
+    },
+    /300,000 different keys or orders of keys/,
+  ],
   ['a row of 20 million cells', () => `sep=,\n${','.repeat(2e7)}`, /line 2 has over .* in one row/],
   [
     'an archive of blank space',
@@ -60,5 +72,14 @@ test('a record at the limits gets a verdict in a 256 MB heap', async () => {
   expect(await withSmallHeap(...keyFlag, fileWith(lines.with(2, large).join('\n')))).toMatchObject({
     code: 1,
     stdout: expect.stringMatching(/^FAILED {2}1 finding \(1 altered\)/),
+  });
+});
+
+test('a million copies of one record get a verdict in a 256 MB heap', async () => {
+  const sequence = { stream: 's', number: 1 };
+  const line = JSON.stringify({ Timestamp: 1, Attributes: { audit: { sequence } } });
+  expect(await withSmallHeap(fileWith(`${line}\n`.repeat(1e6)))).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('999,999 identical duplicates'),
   });
 });

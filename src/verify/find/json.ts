@@ -16,11 +16,14 @@ export interface Extent {
   keys: number;
 }
 
+type OnKey = (key: string, depth: number, isFirstInMap: boolean) => void;
+
 /** Measures the map, list or string that begins the text, or the rest of one that has `open` brackets. */
-export function measure(text: string, open = 0, onKey?: (key: string) => void): Extent {
+export function measure(text: string, open = 0, onKey?: OnKey): Extent {
   const extent = { end: 0, open, isTooDeep: false, punctuation: 0, keys: 0 };
   let stringStart = 0;
   let stringEnd = 0;
+  let isFirstInMap = false;
   do {
     switch (text[extent.end++]) {
       case '"':
@@ -30,6 +33,7 @@ export function measure(text: string, open = 0, onKey?: (key: string) => void): 
         break;
       case '{':
       case '[':
+        isFirstInMap = true;
         extent.punctuation++;
         if (++extent.open > MAX_DEPTH) extent.isTooDeep = true;
         break;
@@ -40,9 +44,10 @@ export function measure(text: string, open = 0, onKey?: (key: string) => void): 
       case ':':
         extent.keys++;
         extent.punctuation++;
-        onKey?.(text.slice(stringStart, stringEnd));
+        onKey?.(text.slice(stringStart, stringEnd), extent.open, isFirstInMap);
         break;
       case ',':
+        isFirstInMap = false;
         extent.punctuation++;
     }
   } while (extent.open > 0 && extent.end < text.length);
@@ -62,22 +67,31 @@ function endOfString(text: string, from: number): number {
 /** Refuses what `JSON.parse` has no room for, in a document and those within its strings together. */
 export class ParseBudget {
   #punctuation = 0;
-  #keys: Set<string> | undefined;
+  /** A number for each different run of keys with which a map begins. */
+  #layouts: Map<string, number> | undefined;
 
   renew(): void {
     this.#punctuation = 0;
-    this.#keys = undefined;
+    this.#layouts = undefined;
   }
 
   spend(text: string, punctuation: number): void {
     this.#punctuation += punctuation;
     if (this.#punctuation > MAX_PUNCTUATION)
       throw tooMany('JSON brackets and separators', MAX_PUNCTUATION);
-    // A new key takes far more memory than a repeated one. Little punctuation cannot hold too many keys.
-    if (this.#punctuation <= MAX_ITEMS) return;
-    const keys = (this.#keys ??= new Set());
-    measure(text, 0, (key) => {
-      if (keys.add(key).size > MAX_ITEMS) throw tooMany('different keys', MAX_ITEMS);
+    if (this.#punctuation > MAX_ITEMS) this.#countLayouts(text);
+  }
+
+  /** V8 takes over 100 bytes for each key that it has not yet seen after the same keys. */
+  #countLayouts(text: string): void {
+    const layouts = (this.#layouts ??= new Map<string, number>());
+    const byDepth: (number | undefined)[] = [];
+    measure(text, 0, (key, depth, isFirstInMap) => {
+      if (depth > MAX_DEPTH) return;
+      const layout = `${isFirstInMap ? '' : byDepth[depth]} ${key}`;
+      if (!layouts.has(layout) && layouts.set(layout, layouts.size).size > MAX_ITEMS)
+        throw tooMany('different keys or orders of keys', MAX_ITEMS);
+      byDepth[depth] = layouts.get(layout);
     });
   }
 }
