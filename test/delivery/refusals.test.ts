@@ -59,6 +59,15 @@ test('a shutdown waits while bad records are being told from sound ones', async 
   expect(distinct(receiver.ids())).toEqual(sorted(ids));
 });
 
+test('a bad record is set aside though new records are waiting after every answer', async () => {
+  const receiver = await testReceiver((exchange) => sleep(250, refusingBad(400)(exchange)));
+  const { logMany, directory } = durable(receiver);
+  logMany(1, BAD);
+  const timer = setInterval(() => logMany(1), 20);
+  onTestFinished(() => clearInterval(timer));
+  await expect.poll(() => setAside(directory)).toHaveLength(1);
+});
+
 test('records that always draw 503 take only their own room', async () => {
   const receiver = await testReceiver(refusingBad(503));
   const { logMany, codes, directory } = durable(receiver, { maxBytes: 60_000 });
