@@ -107,7 +107,7 @@ test.each([
   expect(records.map(({ attributes }) => attributes)).toMatchObject(
     ['express', 'fastify'].map((actorUID) => ({
       audit: { actor: { actorUID }, outcome: 'success' },
-      request: { route: '/reset/:token', path: '/reset/redacted' },
+      request: { route: '/reset/:token', path: '/reset/[REDACTED]' },
     })),
   );
 });
