@@ -1,5 +1,5 @@
 import { createHash, hash, type KeyObject } from 'node:crypto';
-import { CanonicalJson } from './canonical-json.js';
+import { JsonWriter } from '../io/json-writer.js';
 
 // What is hashed and signed. The writer and the verifier share it; docs/verify.md specifies it.
 
@@ -18,7 +18,7 @@ export interface Content {
 
 /** Turns records into their canonical form. */
 export class SignedForm {
-  readonly #json = new CanonicalJson();
+  readonly #json = new JsonWriter({ sorted: true });
 
   hashOf(content: Content): string {
     return hash('sha256', this.bytesOf(content));

@@ -3,6 +3,8 @@ export const CUT = '[truncated]';
 /** How far past a cut the text is searched, so that a secret across the cut is still seen whole. */
 const LOOK_AHEAD = 4096;
 
+const ESCAPED_OR_WIDE = /[^ !#-[\]-~]/;
+
 /** What JSON writes for each ASCII character, in bytes. */
 const ASCII_BYTES = Uint8Array.from(
   { length: 128 },
@@ -11,6 +13,7 @@ const ASCII_BYTES = Uint8Array.from(
 
 /** The size of a text inside a JSON string. */
 export function jsonBytes(text: string): number {
+  if (!ESCAPED_OR_WIDE.test(text)) return text.length;
   let bytes = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);

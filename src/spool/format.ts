@@ -1,6 +1,7 @@
 import type { Attributes, HrTime, SpanContext } from '@opentelemetry/api';
 import { type Resource, resourceFromAttributes } from '@opentelemetry/resources';
 import { firstObjectIn, parseJson } from '../io/json-text.js';
+import { JsonWriter } from '../io/json-writer.js';
 import { isObject } from '../options.js';
 import { bodyOf } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
@@ -13,6 +14,7 @@ import { FORMAT_VERSION } from './file-names.js';
  * damage it shows where a record begins, and no logged text can imitate it.
  */
 const LINE_START = '\t';
+let json: JsonWriter | undefined;
 
 export interface Header {
   format: number;
@@ -46,11 +48,12 @@ export function headerLines(header: Header): string {
   return `${LINE_START}${JSON.stringify(header)}\n`.repeat(2);
 }
 
-/** otlp/json-body.ts reads the members in this order, and is slow for any other. */
-export function recordLine(record: AuditRecord): string {
-  return `${LINE_START}${JSON.stringify(storedRecordOf(record))}\n`;
+/** Valid only until the next call. */
+export function recordLine(record: AuditRecord): Buffer {
+  return (json ??= new JsonWriter()).encode(storedRecordOf(record), LINE_START, '\n');
 }
 
+/** otlp/json-body.ts reads the members in this order, and is slow for any other. */
 export function storedRecordOf(record: AuditRecord): StoredRecord {
   const { hrTime, hrTimeObserved, spanContext: span, body, eventName, severityNumber } = record;
   return {

@@ -106,7 +106,7 @@ export class Segment {
     return this.#readOffset < this.file.size;
   }
 
-  append(line: string): void {
+  append(line: Buffer): void {
     if (this.backlogBytes === 0) this.oldestMillis = wallMillis();
     this.file.append(line);
   }

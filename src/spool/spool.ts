@@ -150,7 +150,7 @@ export class Spool {
     if (from.isIsolated && this.segments.has(from) && from.file.touch()) return true;
     return this.#attempt('could not move a refused record', () => {
       const header = headerLines(from.header);
-      const content = [header, ...line.records().map(recordLine)];
+      const content = [header, ...line.records().map((each) => Buffer.from(recordLine(each)))];
       const file = SegmentFile.create(this, content, this.#report);
       file.writer?.syncNow();
       file.close();

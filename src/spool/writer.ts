@@ -99,11 +99,13 @@ export class SpoolWriter {
     this.#finishLatest();
   }
 
-  #append(line: string, resource: Resource): Segment {
-    const bytes = Buffer.byteLength(line);
+  #append(line: Buffer, resource: Resource): Segment {
+    const bytes = line.length;
     let segment = this.#latest;
-    if (!segment || !this.#takes(segment, bytes, resource))
+    if (!segment || !this.#takes(segment, bytes, resource)) {
+      line = Buffer.from(line); // `onError` may log before it is written, which would overwrite it.
       segment = this.#startSegment(bytes, resource);
+    }
     try {
       segment.append(line);
       this.#capacity.usedBytes += bytes;

@@ -6,8 +6,9 @@ import {
   OPEN_LIST,
   OPEN_MAP,
   QUOTE,
-} from '../io/byte-codes.js';
-import { ByteWriter, type Span, spanOf } from '../io/bytes.js';
+  ZERO,
+} from './byte-codes.js';
+import { ByteWriter, type Span, spanOf } from './bytes.js';
 
 /** Past this length, the native encoder is quicker than copying by hand. */
 const SHORT_TEXT = 128;
@@ -25,19 +26,27 @@ interface Layout {
 }
 
 /**
- * Writes plain values in the form of RFC 8785: as `JSON.stringify` would, with the keys sorted. It goes
- * straight to UTF-8 and remembers the order of each set of keys, at twice the speed of joining strings.
+ * Writes plain values as `JSON.stringify` would, but straight to UTF-8, and remembers how each set of
+ * keys is written. docs/performance.md has the gain.
+ * With `sorted` the result is RFC 8785, which takes its strings and numbers from ECMAScript.
  */
-export class CanonicalJson {
+export class JsonWriter {
   readonly #out = new ByteWriter();
+  readonly #sorted: boolean;
   /** By their first key. */
   readonly #layouts = new Map<string | undefined, Layout[]>();
   #layoutCount = 0;
 
-  /** The bytes are valid only until the next call. */
-  encode(map: object): Buffer {
+  constructor({ sorted = false } = {}) {
+    this.#sorted = sorted;
+  }
+
+  /** The bytes are valid only until the next call. `before` and `after` are ASCII. */
+  encode(map: object, before = '', after = ''): Buffer {
     this.#out.length = 0;
+    this.#ascii(before);
     this.#value(map);
+    this.#ascii(after);
     return this.#out.bytes;
   }
 
@@ -45,6 +54,7 @@ export class CanonicalJson {
     if (typeof value === 'string') this.#string(value);
     else if (Array.isArray(value)) this.#list(value);
     else if (typeof value === 'object' && value !== null) this.#map(value as Members);
+    else if (Number.isSafeInteger(value) && (value as number) >= 0) this.#digits(value as number);
     else this.#ascii(Number.isFinite(value) || typeof value === 'boolean' ? `${value}` : 'null');
   }
 
@@ -62,7 +72,7 @@ export class CanonicalJson {
         this.#value(values[index]);
       }
     } else {
-      for (const key of keys.sort()) {
+      for (const key of this.#sorted ? keys.sort() : keys) {
         if (map[key] === undefined) continue;
         out.byte(COMMA);
         this.#string(key);
@@ -81,7 +91,7 @@ export class CanonicalJson {
     for (const layout of known) if (areSame(layout.keys, keys)) return layout;
     const isFull = this.#layoutCount === MAX_LAYOUTS || known.length === MAX_LAYOUTS_PER_FIRST_KEY;
     if (isFull || keys.length > MAX_LAYOUT_KEYS) return undefined;
-    const members = keys.toSorted().map((key) => ({
+    const members = (this.#sorted ? keys.toSorted() : keys).map((key) => ({
       index: keys.indexOf(key),
       head: spanOf(`,${JSON.stringify(key)}:`),
     }));
@@ -114,6 +124,13 @@ export class CanonicalJson {
     view.setUint8(start - 1, QUOTE);
     view.setUint8(start + length, QUOTE);
     out.length = start + length + 1;
+  }
+
+  /** By hand, since V8 keeps each number that it turns into text in long-lived memory. */
+  #digits(value: number): void {
+    const last = value % 10;
+    if (value >= 10) this.#digits((value - last) / 10);
+    this.#out.byte(ZERO + last);
   }
 
   #ascii(text: string): void {
