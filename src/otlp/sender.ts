@@ -14,6 +14,8 @@ import { endpointOf, type Observed, StockExporter } from './stock-exporter.js';
 const ANSWER_MILLIS = 60_000;
 const SHUTDOWN_MILLIS = 250;
 const BODY_BYTES = 512 * 1024;
+/** Spare bodies that stay once delivery has caught up, as it does again and again under steady load. */
+const KEPT_BODIES = 4;
 /** The most that OTLP/JSON adds to plain JSON: for one value, and for a record's envelope. */
 const VALUE_BYTES = 33;
 const RECORD_BYTES = 220;
@@ -94,7 +96,7 @@ export class Sender {
     const observed: Observed = {};
     // Given a body, the exporter only counts the records.
     const answer = this.#export(Array.from({ length: count }), observed, body).finally(() => {
-      if (count === lines.length && this.#inFlight.size === 0) this.#spareBodies.length = 0;
+      if (count === lines.length && this.#inFlight.size === 0) this.#spareBodies.splice(KEPT_BODIES);
       // A receiver may answer before it has read everything.
       const isFree = observed.request?.writableFinished || observed.request?.destroyed;
       if (isFree && body.length < BODY_BYTES) this.#spareBodies.push(memory);
