@@ -14,8 +14,7 @@ import { endpointOf, type Observed, StockExporter } from './stock-exporter.js';
 const ANSWER_MILLIS = 60_000;
 const SHUTDOWN_MILLIS = 250;
 const BODY_BYTES = 512 * 1024;
-/** Spare bodies that stay once delivery has caught up, as it does again and again under steady load. */
-const KEPT_BODIES = 4;
+const MAX_SPARE_BODIES = 8;
 /** The most that OTLP/JSON adds to plain JSON: for one value, and for a record's envelope. */
 const VALUE_BYTES = 33;
 const RECORD_BYTES = 220;
@@ -49,7 +48,8 @@ export class Sender {
   readonly #exporter: LogRecordExporter;
   readonly #stock: StockExporter | undefined;
   readonly #endpoint: string | undefined;
-  readonly #inFlight = new Set<Observed>();
+  /** Not a Set, which would hold on to its former members until a full garbage collection. */
+  readonly #inFlight: Observed[] = [];
   /** Used again and again, since fresh memory for each body brings on full garbage collections. */
   readonly #spareBodies: ByteWriter[] = [];
 
@@ -93,14 +93,12 @@ export class Sender {
     for (let line; (line = lines[count]) && json.add(line.bytes, line.resource);) count++;
     if (count === 0) return void this.#spareBodies.push(memory);
     const body = json.finish();
-    const observed: Observed = {};
+    const onWritten = (): void => {
+      if (body.length < BODY_BYTES && this.#spareBodies.length < MAX_SPARE_BODIES)
+        this.#spareBodies.push(memory);
+    };
     // Given a body, the exporter only counts the records.
-    const answer = this.#export(Array.from({ length: count }), observed, body).finally(() => {
-      if (count === lines.length && this.#inFlight.size === 0) this.#spareBodies.splice(KEPT_BODIES);
-      // A receiver may answer before it has read everything.
-      const isFree = observed.request?.writableFinished || observed.request?.destroyed;
-      if (isFree && body.length < BODY_BYTES) this.#spareBodies.push(memory);
-    });
+    const answer = this.#export(Array.from({ length: count }), { onWritten }, body);
     return { lineCount: count, recordCount: count, bytes: body.length, answer };
   }
 
@@ -124,7 +122,7 @@ export class Sender {
 
   async #export(records: unknown[], observed: Observed, body?: Buffer): Promise<Answer> {
     let timer: Timer | undefined;
-    this.#inFlight.add(observed);
+    this.#inFlight.push(observed);
     try {
       await new Promise<void>((resolve, reject) => {
         timer = after(ANSWER_MILLIS, () => reject(new Error('The exporter gave no answer')));
@@ -142,7 +140,7 @@ export class Sender {
       return answerOfFailure(error, observed, this.#endpoint);
     } finally {
       cancel(timer);
-      this.#inFlight.delete(observed);
+      this.#inFlight.splice(this.#inFlight.indexOf(observed), 1);
     }
   }
 }

@@ -28,6 +28,8 @@ type Stock = LogRecordExporter & { _delegate?: Delegate };
 
 /** What the stock exporter saw during one export and does not pass on. */
 export interface Observed {
+  /** Called once the operating system has the whole request, whose memory is then free. */
+  onWritten?(): void;
   request?: ClientRequest;
   response?: IncomingMessage;
   /** The start of the response's body. */
@@ -121,6 +123,8 @@ export class StockExporter {
 
   #watch(request: ClientRequest, observed: Observed): ClientRequest {
     observed.request = request;
+    // Node also says "finish" of a request that it gave up in the middle of a write.
+    request.once('finish', () => request.socket?.destroyed === false && observed.onWritten?.());
     request.once('response', (response) => {
       observed.response = response;
       response.on('data', (data: Buffer) => {
