@@ -15,9 +15,6 @@ export type NodeAnswer = ServerResponse | Http2ServerResponse | Duplex;
 
 const { listenerCount } = EventEmitter.prototype;
 
-// Here and around it, requests and responses are read with `Reflect.get`. Express gives each a hidden
-// class of its own, so a plain read would miss V8's caches every time, which is far slower.
-
 /** A request of `node:http` or `node:http2`, followed until the last byte of its answer has left. */
 export class NodeTransport implements Transport {
   readonly arrival: Arrival;
@@ -30,16 +27,14 @@ export class NodeTransport implements Transport {
 
   constructor(request: NodeRequest, answer: NodeAnswer) {
     this.#request = request as IncomingMessage;
-    const response = Reflect.get(answer, 'setHeader') ? (answer as ServerResponse) : undefined;
+    const response = 'setHeader' in answer ? (answer as ServerResponse) : undefined;
     this.#response = response;
     // A request that a test tool has made up may have no socket.
-    this.#socket = response
-      ? (Reflect.get(request, 'socket') ?? response.socket)
-      : (answer as Duplex);
-    const headers = Reflect.get(this.#request, 'headers');
+    this.#socket = response ? (request.socket ?? response.socket) : (answer as Duplex);
+    const { headers } = this.#request;
     this.arrival = {
-      target: Reflect.get(request, 'originalUrl') ?? Reflect.get(request, 'url') ?? '',
-      httpVersion: Reflect.get(request, 'httpVersion'),
+      target: Reflect.get(request, 'originalUrl') ?? request.url ?? '',
+      httpVersion: request.httpVersion,
       host: headers.host ?? (headers[':authority'] as string | undefined),
       headers,
       connection: connectionOf(this.#socket),
@@ -47,13 +42,12 @@ export class NodeTransport implements Transport {
   }
 
   get method(): string | undefined {
-    return Reflect.get(this.#request, 'method');
+    return this.#request.method;
   }
 
   get status(): number | undefined {
     const response = this.#response;
-    const isFixed = response && Reflect.get(response, 'headersSent');
-    return isFixed ? Reflect.get(response, 'statusCode') : this.#socketStatus;
+    return response?.headersSent ? response.statusCode : this.#socketStatus;
   }
 
   get wasSent(): boolean {
@@ -71,7 +65,7 @@ export class NodeTransport implements Transport {
   watch(watcher: Watcher): void {
     const request = this.#request;
     const response = this.#response;
-    if (response && !Reflect.get(response, 'headersSent'))
+    if (response && !response.headersSent)
       setAuditId(response, watcher.id, (headers) => (this.#givenHeaders = headers));
     if (response && watcher.bodies.response) tapResponse(response, watcher.bodies.response);
     this.#bindEvents(watcher);
@@ -104,8 +98,7 @@ export class NodeTransport implements Transport {
 
   #abort(watcher: Watcher): void {
     // The server broke it off, as `pipeline` does when the body's stream fails.
-    const error: NodeJS.ErrnoException | null | undefined =
-      this.#response && Reflect.get(this.#response, 'errored');
+    const error: NodeJS.ErrnoException | null | undefined = this.#response?.errored;
     // But a stream is also closed early because the client has left.
     if (error && error.code !== 'ERR_STREAM_PREMATURE_CLOSE') watcher.noteError(error);
     watcher.end('aborted');
@@ -114,7 +107,7 @@ export class NodeTransport implements Transport {
   #watchResponse(response: ServerResponse, watcher: Watcher, close: () => void): void {
     const socket = this.#socket;
     // A pipelined response that still waits for the socket hears nothing when that closes.
-    const isQueued = !Reflect.get(response, 'socket');
+    const isQueued = !response.socket;
     if (isQueued) socket.setMaxListeners(0).on('close', close);
     response.on('finish', () => {
       if (isQueued) socket.off('close', close);
@@ -156,7 +149,7 @@ export class NodeTransport implements Transport {
   /** Body parsers continue from the request's events, which come from the socket's context. */
   #bindEvents(watcher: Watcher): void {
     const request = this.#request;
-    const emit = Reflect.get(request, 'emit') as (...args: unknown[]) => boolean;
+    const emit = request.emit as (...args: unknown[]) => boolean;
     if (!emit) return;
     const tap = watcher.bodies.request;
     request.emit = (...args: unknown[]) => {
