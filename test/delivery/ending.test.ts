@@ -64,7 +64,7 @@ test('an exporter that has shut down can be collected', async () => {
       return new WeakRef(exporter);
     }
     const used = [await use(), await use()];
-    for (let round = 0; round < 20 && used[0].deref(); round++) await sleep(100).then(gc);
+    for (let round = 0; round < 20 && used[0].deref(); round++) await sleep(100).then(() => gc());
     console.log(used[0].deref() ? 'kept' : 'collected');`;
   const env = { ...appEnv(await testReceiver(), tempDirectory()), NODE_OPTIONS: '--expose-gc' };
   expect((await startScript(source, { env }).ended).stdout).toBe('collected\n');

@@ -281,7 +281,7 @@ describe('adoption', () => {
       });
       logger.warn('DoorOpened', { audit: true });
       logger.warn('password=abc', { audit: { action: 'DoorShut' } });`,
-      { FORCE_COLOR: '1' },
+      { FORCE_COLOR: '1', NO_COLOR: undefined },
     );
     expect(stdout).toContain('\x1b[33mDoorOpened');
     expect(records).toMatchObject([
