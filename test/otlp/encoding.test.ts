@@ -100,7 +100,7 @@ test('records are sent just as the stock encoder would send them, which only odd
 
 test('a changed byte has the same effect either way', async () => {
   // After an odd line that is still sound, the rest of a batch is parsed. Padding keeps batches short.
-  const spool = await spoolWith(800, 10);
+  const spool = await spoolWith(1600, 10);
   const bytes = fc.constantFrom(...'0159.e-"\\,:[]{}n \0\xff');
   for (const path of spoolFiles(spool)) {
     const lines = readFileSync(path, 'latin1').split(/(?<=\n)/);
@@ -126,7 +126,7 @@ test('a changed byte has the same effect either way', async () => {
     );
   expect(valuesOf(direct)).toEqual(valuesOf(parsed));
   expect(direct.damaged).toBe(parsed.damaged);
-  expect(Math.min(direct.damaged, direct.sent.length - direct.byStock)).toBeGreaterThan(20);
+  expect(Math.min(direct.damaged, direct.sent.length - direct.byStock)).toBeGreaterThan(50);
 });
 
 test('maps are spooled whole, however many different sets of keys they have', async () => {
