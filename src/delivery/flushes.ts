@@ -1,21 +1,24 @@
 import { after, cancel, type Timer } from '../io/timers.js';
 
 /** The lines that one flush waits for. */
-export interface Awaited<Line> {
+export interface AwaitedLines<Line> {
   covers(line: Line): boolean;
   isSettled(): boolean;
 }
 
 /** Those who wait for lines to be settled. Their deadlines are what keeps the process alive. */
 export class Flushes<Line> {
-  readonly #waiting = new Map<Awaited<Line>, { timer: Timer; patient: boolean; end(): void }>();
+  readonly #waiting = new Map<
+    AwaitedLines<Line>,
+    { timer: Timer; patient: boolean; end(): void }
+  >();
 
   get isAnyWaiting(): boolean {
     return this.#waiting.size > 0;
   }
 
   /** Says whether all was settled in time. With `patient`, progress starts the time anew. */
-  wait(awaited: Awaited<Line>, millis: number, patient: boolean): Promise<boolean> {
+  wait(awaited: AwaitedLines<Line>, millis: number, patient: boolean): Promise<boolean> {
     return new Promise((resolve) => {
       const end = (): void => {
         cancel(timer);

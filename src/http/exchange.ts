@@ -254,7 +254,8 @@ export class Exchange implements RequestAudit<unknown>, Watcher {
     if (this.#details) Object.assign(entry, this.#details);
     const outcome = (entry.outcome = this.#outcome());
     if (entry.error !== undefined) entry.scrub = this.routing.scrubber();
-    if (entry.reason !== undefined) entry.reason = this.routing.scrubber()(entry.reason);
+    if (entry.reason !== undefined)
+      entry.reason = (entry.scrub ?? this.routing.scrubber())(entry.reason);
     // `before` alone means a deletion, which only a request that succeeded is known to have made.
     const hasChanged =
       outcome === 'success' ||

@@ -42,17 +42,14 @@ export class AppendFile {
 
   /** Returns the bytes written. If it throws, the file may end with a part of `data`. */
   append(data: string | Buffer): number {
-    const length = Buffer.byteLength(data);
-    // Text is written as it is, which spares a copy unless the write falls short.
-    let written = typeof data === 'string' ? writeSync(this.fd, data) : 0;
-    while (written < length)
-      written += writeSync(this.fd, typeof data === 'string' ? Buffer.from(data) : data, written);
+    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    for (let written = 0; written < bytes.length;) written += writeSync(this.fd, bytes, written);
     this.#dirty = true;
     this.#timer ??= after(BACKGROUND_SYNC_MILLIS, () => {
       this.#timer = undefined;
       this.sync().catch(() => {}); // Reported where it failed.
     });
-    return length;
+    return bytes.length;
   }
 
   /** Resolves when all that was appended before the call is on disk. Callers share a sync. */

@@ -17,7 +17,7 @@ const STRING_OR_COMMENT = /(["'`])(?:\\.|(?!\1)[^\\])*\1|\/\*[^]*?\*\/|\/\/.*/g;
 const COVERAGE_COUNTER = /cov_\w+(?:\(\))?\.[fsb](?:\[\d+\])+\+\+[;,] ?/g;
 
 /** A function's source on one line, without its comments and the text of its strings. */
-export function codeOf(member: unknown): string {
+export function sourceOf(member: unknown): string {
   if (typeof member !== 'function') return '';
   return Function.prototype.toString
     .call(member)

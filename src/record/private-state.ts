@@ -1,5 +1,5 @@
 import { Stream } from 'node:stream';
-import { codeOf, onlyReadsPrivateFields, privateFieldsIn } from './getter-source.js';
+import { sourceOf, onlyReadsPrivateFields, privateFieldsIn } from './getter-source.js';
 import { read, type Simple, simplify } from './simplify.js';
 
 /** What a class and those that it extends keep out of their own fields. */
@@ -57,7 +57,7 @@ function privateStateOf(prototype: object | null): PrivateState {
 function examine(prototype: object): PrivateState {
   const inherited = privateStateOf(Object.getPrototypeOf(prototype));
   const own = Object.getOwnPropertyDescriptors(prototype);
-  const codeFor = (name: string): string => codeOf(own[name]?.get ?? own[name]?.value);
+  const codeFor = (name: string): string => sourceOf(own[name]?.get ?? own[name]?.value);
   const classCode = codeFor('constructor');
   // `__proto__` is the getter of another realm's `Object.prototype`, as under Jest.
   const allGetters = Object.keys(own).filter((name) => own[name]?.get && name !== '__proto__');
@@ -70,7 +70,7 @@ function examine(prototype: object): PrivateState {
   ];
   const shown = safeGetters.flatMap(({ fields }) => fields);
   const used = Object.keys(own).flatMap((name) => privateFieldsIn(codeFor(name)));
-  const textCode = codeOf(read(prototype, 'toString'));
+  const textCode = sourceOf(read(prototype, 'toString'));
   return {
     getters,
     hasOtherGetters: inherited.hasOtherGetters || safeGetters.length < allGetters.length,
