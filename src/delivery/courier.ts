@@ -9,7 +9,8 @@ import {
   type Timer,
 } from '../io/timers.js';
 import type { Acceptance, Refusal } from '../otlp/answer.js';
-import type { Sendable, Sender } from '../otlp/sender.js';
+import type { Sendable } from '../otlp/records.js';
+import type { Sender } from '../otlp/sender.js';
 import type { AuditRecord } from '../record/types.js';
 import { recordLine } from '../spool/format.js';
 import { Line } from '../spool/segment.js';

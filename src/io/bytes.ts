@@ -14,19 +14,6 @@ export function spanOf(text: string): Span {
   return { view: viewOf(bytes), start: 0, end: bytes.length };
 }
 
-export function textOf({ view, start, end }: Span): string {
-  return Buffer.from(view.buffer, view.byteOffset + start, end - start).toString();
-}
-
-/** Whether the view has the span's bytes at `at`, looking no further than `end`. */
-export function holds(view: DataView, at: number, end: number, span: Span): boolean {
-  const length = span.end - span.start;
-  if (at + length > end) return false;
-  for (let index = 0; index < length; index++)
-    if (view.getUint8(at + index) !== span.view.getUint8(span.start + index)) return false;
-  return true;
-}
-
 /**
  * For valid UTF-8 only. It is copied as doubles, eight bytes at a time, which is exact because no
  * eight bytes of it read as NaN. The last step may overlap the one before. For the short runs in a
@@ -81,9 +68,9 @@ export class ByteWriter {
     this.length += end - start;
   }
 
-  text(text: string): void {
+  text(text: string, encoding?: 'latin1'): void {
     this.roomFor(3 * text.length);
-    this.length += this.#buffer.write(text, this.length);
+    this.length += this.#buffer.write(text, this.length, encoding);
   }
 
   /** For a caller that writes past `length` itself, and then raises it. */

@@ -1,197 +1,76 @@
+// An OTLP/JSON request, made straight from lines of the spool. Each record has the values that the
+// stock exporter would write, without the objects that parsing and encoding would make.
 import { isUtf8 } from 'node:buffer';
-import type { Resource } from '@opentelemetry/resources';
-import { NINE } from '../io/byte-codes.js';
-import { type ByteWriter, type Span, spanOf, textOf, viewOf } from '../io/bytes.js';
-import { endOfDigits, endOfNumber, endOfText } from '../io/json-scalars.js';
-import { JsonScanner } from '../io/json-scanner.js';
-import { BODY_AFTER_ACTION } from '../record/derived.js';
+import type { ByteWriter } from '../io/bytes.js';
+import { bodyOf } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
-import { writeKeyValues } from './json-values.js';
+import type { Severity } from '../record/types.js';
+import { JsonRewriter, TEXT } from './json-values.js';
+import type { Packed, Sendable } from './records.js';
 
-const spansOf = <Name extends string>(texts: Record<Name, string>): Record<Name, Span> =>
-  Object.fromEntries(
-    Object.entries<string>(texts).map(([name, text]) => [name, spanOf(text)]),
-  ) as Record<Name, Span>;
-
-/** The fixed text of a line, as `recordLine` writes it. */
-const LINE = spansOf({
-  time: '\t{"time":[',
-  comma: ',',
-  zero: '0',
-  observed: '],"observed":[',
-  scope: '{"name":"',
-  version: '","version":"',
-  endOfScope: '"}',
-  traceId: ',"span":{"traceId":"',
-  spanId: '","spanId":"',
-  flags: '","traceFlags":',
-  endOfSpan: '}',
-  attributes: ',"attributes":',
-  auditId: '{"audit":{"auditId":"',
-  action: '","action":"',
-  end: '}\n',
-});
-
-const OTLP = spansOf({
-  time: '{"timeUnixNano":"',
-  observed: '","observedTimeUnixNano":"',
-  zeros: '000000000',
-  bodyAfterAction: BODY_AFTER_ACTION,
-  endOfBody: ')"},"eventName":"',
-  attributes: '","attributes":',
-  dropped: ',"droppedAttributesCount":0',
-  flags: ',"flags":',
-  traceId: ',"traceId":"',
-  spanId: '","spanId":"',
-  endWithSpan: '"}',
-  end: '}',
-  comma: ',',
-});
-
-const SEVERITIES = Object.entries(SEVERITY_NUMBERS).map(([text, number]) =>
-  spansOf({
-    line: `],"severity":"${text}","scope":`,
-    otlp: `","severityNumber":${number},"severityText":"${text}","body":{"stringValue":"`,
-  }),
+/** From a second after 1970 began up to 2255, which spares a closer look. */
+const TIME = String.raw`(?:[1-8]\d{9}|[1-9]\d{0,8}),(?:0|[1-9]\d{0,8})`;
+/** A stamped record's line up to its attributes, as spool/format.ts writes it. */
+const HEAD = new RegExp(
+  String.raw`^\t\{"time":\[(${TIME})\](?:,"observed":\[(${TIME})\])?` +
+    String.raw`,"severity":"(${Object.keys(SEVERITY_NUMBERS).join('|')})"` +
+    String.raw`,"scope":(\{"name":"${TEXT}"(?:,"version":"${TEXT}")?\})` +
+    String.raw`(?:,"span":\{("traceId":"\w+","spanId":"\w+"),"traceFlags":(0|[1-9]\d*)\})?` +
+    String.raw`,"attributes":(?=\{"audit":\{"auditId":"(${TEXT})","action":"(${TEXT})")`,
 );
-const END_OF_REQUEST = ']}]}]}';
+type Head = RegExpExecArray & Record<1 | 3 | 4 | 7 | 8, string>;
+const END = ']}]}]}';
 
-type Time = [seconds: Span, nanos: Span];
-
-/**
- * The body of an OTLP/JSON request, made straight from lines of the spool. Each record has the values
- * that the stock exporter would write, without the objects that parsing and encoding would make.
- */
-export class JsonBody {
-  readonly #out: ByteWriter;
-  readonly #maxBytes: number;
-  /** Those of the last record. */
-  #resource: Resource | undefined;
-  #scope: Span | undefined;
-
-  constructor(out: ByteWriter, maxBytes: number) {
-    this.#maxBytes = maxBytes - END_OF_REQUEST.length;
-    this.#out = out;
-    out.length = 0;
-  }
-
-  /**
-   * Says whether the line was added: not if it does not fit, or is anything but a sound,
-   * stamped record in the usual spelling. The first record fits at any size.
-   */
-  add(line: Buffer, resource: Resource): boolean {
-    const out = this.#out;
-    const before = out.length;
-    const input = new JsonScanner(viewOf(line), line.length);
-    const scope = isUtf8(line) && this.#write(input, resource);
-    if (!scope || !input.isAtEnd || (before > 0 && out.length > this.#maxBytes)) {
-      out.length = before;
-      return false;
+/** Packs lines while they fit and are sound, stamped records. The first fits at any size. */
+export function packJson(lines: readonly Sendable[], maxBytes: number, out: ByteWriter): Packed {
+  let [lineCount, length, scope] = [0, (out.length = 0), ''];
+  try {
+    for (const { bytes, resource } of lines) {
+      const isNewResource = resource !== lines[lineCount - 1]?.resource;
+      if (isNewResource) beginResource(resource, out);
+      scope = writeRecord(bytes, isNewResource ? '' : scope, out);
+      if (lineCount > 0 && out.length + END.length > maxBytes) break;
+      [lineCount, length] = [lineCount + 1, out.length];
     }
-    this.#resource = resource;
-    // A copy, since the line's memory is used again.
-    if (scope !== this.#scope) this.#scope = spanOf(textOf(scope));
-    return true;
+  } catch {
+    // That line will be parsed, which also reports any damage.
   }
-
-  /** To be called once, after at least one record. */
-  finish(): Buffer {
-    this.#out.text(END_OF_REQUEST);
-    return this.#out.bytes;
-  }
-
-  /** Returns the record's scope. */
-  #write(input: JsonScanner, resource: Resource): Span | undefined {
-    const out = this.#out;
-    input.expect(LINE.time);
-    const time = takeTime(input);
-    const observed = input.skip(LINE.observed) ? takeTime(input) : time;
-    const severity = SEVERITIES.find(({ line }) => input.skip(line));
-    const last = this.#scope;
-    const scope = last && input.skip(last) ? last : takeScope(input);
-    const trace = input.skip(LINE.traceId) && takeTrace(input);
-    input.expect(LINE.attributes);
-    const attributesAt = input.at;
-    input.expect(LINE.auditId);
-    const auditId = input.take(endOfText);
-    input.expect(LINE.action);
-    const action = input.take(endOfText);
-    if (input.failed || !severity || !this.#beginRecord(resource, scope)) return undefined;
-
-    out.span(OTLP.time);
-    writeTime(time, out);
-    out.span(OTLP.observed);
-    writeTime(observed, out);
-    for (const span of [severity.otlp, action, OTLP.bodyAfterAction, auditId]) out.span(span);
-    out.span(OTLP.endOfBody);
-    out.span(action);
-    out.span(OTLP.attributes);
-    input.at = attributesAt;
-    writeKeyValues(input, out);
-    input.expect(LINE.end);
-    out.span(OTLP.dropped);
-    for (const span of trace || [OTLP.end]) out.span(span);
-    return scope;
-  }
-
-  /** Opens a new group where the resource or the scope changes. Says whether it could. */
-  #beginRecord(resource: Resource, scope: Span): boolean {
-    const out = this.#out;
-    const last = this.#scope;
-    if (resource !== this.#resource) {
-      const bytes = Buffer.from(JSON.stringify(resource.attributes));
-      const attributes = new JsonScanner(viewOf(bytes), bytes.length);
-      const { schemaUrl } = resource;
-      out.text(last ? ']}]},{' : '{"resourceLogs":[{');
-      if (schemaUrl) out.text(`"schemaUrl":${JSON.stringify(schemaUrl)},`);
-      out.text('"resource":{"attributes":');
-      writeKeyValues(attributes, out);
-      if (!attributes.isAtEnd) return false;
-      out.text(',"droppedAttributesCount":0},"scopeLogs":[{"scope":');
-    } else if (scope === last) {
-      out.span(OTLP.comma);
-      return true;
-    } else out.text(']},{"scope":');
-    out.span(scope);
-    out.text(',"logRecords":[');
-    return true;
-  }
+  out.length = length;
+  out.text(END);
+  // Given a body, the exporter only counts the records.
+  return { lineCount, records: Array(lineCount), bytes: out.length, body: out.bytes };
 }
 
-/** Only from a second after 1970 began, and up to 2255, which spares a closer look. */
-function takeTime(input: JsonScanner): Time {
-  const seconds = input.take(endOfDigits);
-  input.expect(LINE.comma);
-  const nanos = input.skip(LINE.zero) ? LINE.zero : input.take(endOfDigits);
-  const digits = seconds.end - seconds.start;
-  const isLate = digits > 10 || (digits === 10 && input.view.getUint8(seconds.start) === NINE);
-  if (isLate || nanos.end - nanos.start > 9) input.fail();
-  return [seconds, nanos];
+function beginResource({ attributes, schemaUrl }: Sendable['resource'], out: ByteWriter): void {
+  out.text(out.length > 0 ? ']}]},{' : '{"resourceLogs":[{');
+  if (schemaUrl) out.text(`"schemaUrl":${JSON.stringify(schemaUrl)},`);
+  out.text('"resource":{"attributes":[');
+  new JsonRewriter(Buffer.from(JSON.stringify(attributes)), out).map();
+  out.text('],"droppedAttributesCount":0},"scopeLogs":[');
 }
 
-function writeTime([seconds, nanos]: Time, out: ByteWriter): void {
-  out.span(seconds);
-  out.copy(OTLP.zeros.view, nanos.end - nanos.start, OTLP.zeros.end);
-  out.span(nanos);
+/** Returns the record's scope. */
+function writeRecord(line: Buffer, lastScope: string, out: ByteWriter): string {
+  const input = new JsonRewriter(line, out);
+  const head = isUtf8(line) && HEAD.exec(input.text);
+  if (!head) throw new SyntaxError('Expected a stamped record');
+  const [all, time, observed = time, severity, scope, ids, flags, auditId, action] = head as Head;
+  const group =
+    scope === lastScope ? ',' : `${lastScope ? ']},' : ''}{"scope":${scope},"logRecords":[`;
+  out.text(
+    `${group}{"timeUnixNano":"${nanosOf(time)}","observedTimeUnixNano":"${nanosOf(observed)}"` +
+      `,"severityNumber":${SEVERITY_NUMBERS[severity as Severity]},"severityText":"${severity}"` +
+      `,"body":{"stringValue":"${bodyOf({ action, auditId })}"},"eventName":"${action}","attributes":[`,
+    'latin1',
+  );
+  input.at = all.length;
+  input.map();
+  out.text(`],"droppedAttributesCount":0${ids ? `,"flags":${flags},${ids}` : ''}}`, 'latin1');
+  if (input.text.slice(input.at) !== '}\n') throw new SyntaxError('Expected the end');
+  return scope;
 }
 
-/** It is spelt the same in OTLP. */
-function takeScope(input: JsonScanner): Span {
-  const start = input.at;
-  input.expect(LINE.scope);
-  input.take(endOfText);
-  if (input.skip(LINE.version)) input.take(endOfText);
-  input.expect(LINE.endOfScope);
-  return { view: input.view, start, end: input.at };
-}
-
-/** Returns the end of an OTLP record that has this trace. */
-function takeTrace(input: JsonScanner): Span[] {
-  const traceId = input.take(endOfText);
-  input.expect(LINE.spanId);
-  const spanId = input.take(endOfText);
-  input.expect(LINE.flags);
-  const flags = input.take(endOfNumber);
-  input.expect(LINE.endOfSpan);
-  return [OTLP.flags, flags, OTLP.traceId, traceId, OTLP.spanId, spanId, OTLP.endWithSpan];
+function nanosOf(time: string): string {
+  const comma = time.indexOf(',');
+  return time.slice(0, comma) + time.slice(comma + 1).padStart(9, '0');
 }

@@ -1,23 +1,13 @@
-import {
-  CLOSE_LIST,
-  CLOSE_MAP,
-  COLON,
-  COMMA,
-  OPEN_LIST,
-  OPEN_MAP,
-  QUOTE,
-} from '../io/byte-codes.js';
-import { type ByteWriter, type Span, spanOf } from '../io/bytes.js';
-import { endOfNumber, endOfText, NO_MATCH, skipDigits } from '../io/json-scalars.js';
-import type { JsonScanner } from '../io/json-scanner.js';
+import { BACKSLASH, QUOTE } from '../io/byte-codes.js';
+import { type ByteWriter, type Span, spanOf, viewOf } from '../io/bytes.js';
 
-// Rewrites plain JSON as OTLP's lists of keys and values, from bytes to bytes.
-
-const [TRUE, FALSE, NULL] = [spanOf('true'), spanOf('false'), spanOf('null')];
-
-const FIRST_KEY = spanOf('[{"key":');
-const NEXT_KEY = spanOf('}},{"key":');
-const [END_OF_PAIRS, END_OF_ITEMS, EMPTY] = [spanOf('}}]'), spanOf('}]'), spanOf('[]')];
+/** A pattern for what `JSON.stringify` puts between a string's quotes. */
+export const TEXT = String.raw`[^"\\\0-\x1f]*(?:\\(?:["\\bfnrt]|u00[01][\da-f])[^"\\\0-\x1f]*)*`;
+const STRING = new RegExp(`"${TEXT}"`, 'y');
+const SHORT_INTEGER = /(?:0|-?[1-9]\d{0,14})(?![\d.e])/y;
+const [BOOLEAN, NULL, NUMBER] = [/true|false/y, /null/y, /[\d.e+-]+/y];
+/** By byte: 1 if it stands for itself in a string. */
+const IS_PLAIN = new Uint8Array(256).fill(1, 32).with(QUOTE, 0).with(BACKSLASH, 0);
 
 /** What opens each kind of value, together with the text before it, which saves a step. */
 type Openings = Record<'string' | 'integer' | 'double' | 'boolean' | 'list' | 'map' | 'null', Span>;
@@ -27,72 +17,95 @@ const openingsAfter = (text: string): Openings => ({
   integer: spanOf(`${text}{"intValue":`),
   double: spanOf(`${text}{"doubleValue":`),
   boolean: spanOf(`${text}{"boolValue":`),
-  list: spanOf(`${text}{"arrayValue":{"values":`),
-  map: spanOf(`${text}{"kvlistValue":{"values":`),
+  list: spanOf(`${text}{"arrayValue":{"values":[`),
+  map: spanOf(`${text}{"kvlistValue":{"values":[`),
   null: spanOf(`${text}{`),
 });
+const [FIRST_ITEM, NEXT_ITEM] = [openingsAfter(''), openingsAfter('},')];
 const AFTER_KEY = openingsAfter(',"value":');
-const FIRST_ITEM = openingsAfter('[');
-const NEXT_ITEM = openingsAfter('},');
+const [FIRST_KEY, NEXT_KEY] = [spanOf('{"key":'), spanOf('}},{"key":')];
+const [END_OF_PAIR, END_OF_ITEM, END_OF_VALUES] = [spanOf('}}'), spanOf('}'), spanOf(']}')];
 
-/** Deeper than any limit allows, so only damage gets there. */
-const MAX_DEPTH = 200;
+/** Rewrites plain JSON as OTLP's keys and values. It throws unless all is spelt as `JSON.stringify` would. */
+export class JsonRewriter {
+  /** The input, with a character for each byte. */
+  readonly text: string;
+  at = 0;
+  readonly #bytes: Buffer;
+  readonly #view: DataView;
+  readonly #out: ByteWriter;
 
-/** Takes a map from `input`. If the scanner has failed afterwards, what was written is void. */
-export function writeKeyValues(input: JsonScanner, out: ByteWriter, depth = 0): void {
-  input.expectByte(OPEN_MAP);
-  if (input.skipByte(CLOSE_MAP)) return out.span(EMPTY);
-  let before = FIRST_KEY;
-  do {
-    out.span(before);
-    before = NEXT_KEY;
-    copyString(input, out);
-    input.expectByte(COLON);
-    writeValue(input, out, AFTER_KEY, depth + 1);
-  } while (input.skipByte(COMMA));
-  input.expectByte(CLOSE_MAP);
-  out.span(END_OF_PAIRS);
-}
-
-function writeItems(input: JsonScanner, out: ByteWriter, depth: number): void {
-  input.expectByte(OPEN_LIST);
-  if (input.skipByte(CLOSE_LIST)) return out.span(EMPTY);
-  writeValue(input, out, FIRST_ITEM, depth + 1);
-  while (input.skipByte(COMMA)) writeValue(input, out, NEXT_ITEM, depth + 1);
-  input.expectByte(CLOSE_LIST);
-  out.span(END_OF_ITEMS);
-}
-
-/** Writes an `AnyValue` up to its closing brace. */
-function writeValue(input: JsonScanner, out: ByteWriter, openings: Openings, depth: number): void {
-  const first = input.peek();
-  if (first === OPEN_MAP || first === OPEN_LIST) {
-    if (depth > MAX_DEPTH) return input.fail();
-    out.span(first === OPEN_MAP ? openings.map : openings.list);
-    (first === OPEN_MAP ? writeKeyValues : writeItems)(input, out, depth);
-    return out.byte(CLOSE_MAP);
+  constructor(bytes: Buffer, out: ByteWriter) {
+    this.text = bytes.toString('latin1');
+    this.#bytes = bytes;
+    this.#view = viewOf(bytes);
+    this.#out = out;
   }
-  if (first === QUOTE) {
-    out.span(openings.string);
-    return copyString(input, out);
+
+  /** Writes the pairs of the map whose opening brace comes next. */
+  map(): void {
+    if (this.text[++this.at] === '}') return void this.at++;
+    for (let before = FIRST_KEY; before === FIRST_KEY || this.#skip(','); before = NEXT_KEY) {
+      this.#string(before);
+      this.#expect(':');
+      this.#value(AFTER_KEY);
+    }
+    this.#expect('}');
+    this.#out.span(END_OF_PAIR);
   }
-  if (input.skip(NULL)) return out.span(openings.null);
-  const start = input.at;
-  if (input.skip(TRUE) || input.skip(FALSE)) out.span(openings.boolean);
-  else out.span(isInteger(input.take(endOfNumber)) ? openings.integer : openings.double);
-  out.copy(input.view, start, input.at);
-}
 
-/** Without `take`, whose spans would be half of all the garbage that a delivered record makes. */
-function copyString(input: JsonScanner, out: ByteWriter): void {
-  const { view, at: start } = input;
-  const end = input.skipByte(QUOTE) ? endOfText(view, input.at, view.byteLength) : NO_MATCH;
-  if (end === NO_MATCH) return input.fail();
-  input.at = end + 1;
-  out.copy(view, start, input.at);
-}
+  #list(): void {
+    if (this.text[++this.at] === ']') return void this.at++;
+    this.#value(FIRST_ITEM);
+    while (this.#skip(',')) this.#value(NEXT_ITEM);
+    this.#expect(']');
+    this.#out.span(END_OF_ITEM);
+  }
 
-/** Past the first byte, which may be a sign, only a fraction or an exponent has other than digits. */
-function isInteger({ view, start, end }: Span): boolean {
-  return skipDigits(view, start + 1, end) >= end;
+  /** Writes an `AnyValue` up to its closing brace. */
+  #value(openings: Openings): void {
+    const { at: start, text } = this;
+    const first = text[start];
+    if (first === '"') return this.#string(openings.string);
+    if (first === '{' || first === '[') {
+      this.#out.span(first === '{' ? openings.map : openings.list);
+      if (first === '{') this.map();
+      else this.#list();
+      return this.#out.span(END_OF_VALUES);
+    }
+    if (this.#match(SHORT_INTEGER)) return this.#copy(openings.integer, start);
+    if (this.#match(BOOLEAN)) return this.#copy(openings.boolean, start);
+    if (this.#match(NULL)) return this.#out.span(openings.null);
+    const number = this.#match(NUMBER) ? text.slice(start, this.at) : '';
+    if (JSON.stringify(Number(number)) !== number) throw new SyntaxError('Expected a value');
+    this.#copy(/[.e]/.test(number) ? openings.double : openings.integer, start);
+  }
+
+  /** Most strings are short and have no escape, and for those a loop is quicker than the pattern. */
+  #string(opening: Span): void {
+    const { at: start, text } = this;
+    let end = start + 1;
+    while (IS_PLAIN[this.#bytes[end] ?? 0]) end++;
+    if (text[start] === '"' && text[end] === '"') this.at = end + 1;
+    else if (!this.#match(STRING)) throw new SyntaxError('Expected a string');
+    this.#copy(opening, start);
+  }
+
+  #copy(opening: Span, start: number): void {
+    this.#out.span(opening);
+    this.#out.copy(this.#view, start, this.at);
+  }
+
+  #match(pattern: RegExp): boolean {
+    pattern.lastIndex = this.at;
+    return pattern.test(this.text) && (this.at = pattern.lastIndex) > 0;
+  }
+
+  #skip(character: string): boolean {
+    return this.text[this.at] === character && ++this.at > 0;
+  }
+
+  #expect(character: string): void {
+    if (!this.#skip(character)) throw new SyntaxError(`Expected ${character}`);
+  }
 }

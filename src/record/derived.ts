@@ -5,10 +5,8 @@ import type { AuditNode, AuditRecord } from './types.js';
 /** The Collector's probabilistic sampler keeps a record only for exactly this integer. */
 const SAMPLING_PRIORITY = 100;
 
-export const BODY_AFTER_ACTION = ' (sampling immunity token: ';
-
-export function bodyOf({ action, auditId }: AuditNode): string {
-  return `${action}${BODY_AFTER_ACTION}${auditId})`;
+export function bodyOf({ action, auditId }: Pick<AuditNode, 'action' | 'auditId'>): string {
+  return `${action} (sampling immunity token: ${auditId})`;
 }
 
 /** The attributes that every record starts with. */

@@ -53,7 +53,7 @@ export function recordLine(record: AuditRecord): Buffer {
   return (json ??= new JsonWriter()).encode(storedRecordOf(record), LINE_START, '\n');
 }
 
-/** otlp/json-body.ts reads the members in this order, and is slow for any other. */
+/** otlp/json-body.ts reads the members in this order, and leaves any other to the slower parser. */
 export function storedRecordOf(record: AuditRecord): StoredRecord {
   const { hrTime, hrTimeObserved, spanContext: span, body, eventName, severityNumber } = record;
   return {
