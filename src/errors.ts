@@ -40,6 +40,18 @@ export class AuditError extends Error {
 /** Tells the user about a failure. Never throws. */
 export type Report = (error: AuditError) => void;
 
+/** For problems that are found again and again: each message is passed on once. */
+export function once<Problem extends { message: string }>(
+  report: (problem: Problem) => void,
+): typeof report {
+  const said = new Set<string>();
+  return (problem) => {
+    if (said.has(problem.message)) return;
+    said.add(problem.message);
+    report(problem);
+  };
+}
+
 /** Goes by name, because `import` and `require` each load their own copy of the class. */
 export function isAuditError(error: unknown): error is AuditError {
   return (error as Partial<Error> | undefined)?.name === 'AuditError';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Courier } from '../delivery/courier.js';
-import { type AuditError, messageOf } from '../errors.js';
+import { messageOf, once } from '../errors.js';
 import { defaultExporter } from '../otlp/endpoint.js';
 import { Sender } from '../otlp/sender.js';
 import type { Header } from '../spool/format.js';
@@ -68,11 +68,7 @@ async function send(
   timeoutMillis: number,
   retrySetAside: boolean,
 ): Promise<{ delivered: number; rejected: number; error: string | undefined }> {
-  const said = new Set<string>();
-  const report = ({ message }: Pick<AuditError, 'message'>): void => {
-    if (!said.has(message)) warn(message);
-    said.add(message);
-  };
+  const report = once(({ message }: { message: string }) => warn(message));
   const { exporter, warning } = defaultExporter();
   if (warning) report(warning);
   const sender = new Sender(exporter);
@@ -98,7 +94,7 @@ async function send(
   const { spool, counts } = courier;
   const progress = setInterval(() => {
     showProgress(
-      `Delivered ${count(counts.delivered, 'record')}, ${count(spool.backlog.bytes, 'byte')} to go`,
+      `Delivered ${count(counts.delivered, 'record')}, ${count(spool.backlogBytes, 'byte')} to go`,
     );
   }, 250);
 

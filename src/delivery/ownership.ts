@@ -1,7 +1,6 @@
 import { realpathSync } from 'node:fs';
-import type { Report } from '../errors.js';
+import { AuditError, once, type Report } from '../errors.js';
 import type { Header } from '../spool/format.js';
-import { sayingOnce } from '../spool/say-once.js';
 
 /** Registered, so that the copies which `import` and `require` load know of each other. */
 const RUNNING = Symbol.for('otel-audit.running-spools');
@@ -28,7 +27,7 @@ export function joinDirectory(
     self.siblings.add(other.destination);
   }
   running.add(self);
-  const sayOnce = sayingOnce(report);
+  const reportOnce = once(report);
 
   function isOurs(header: Header): boolean {
     // Without a revision, the writer named no destination whatever its exporter was.
@@ -40,7 +39,7 @@ export function joinDirectory(
     const problem = `The spool ${path} holds records of the service ${JSON.stringify(service)} for ${header.destination}, which are left alone`;
     const remedy =
       'Start that service, or run "otel-audit drain" with its endpoint. Give each service a directory of its own.';
-    sayOnce('SPOOL_FOREIGN', problem, remedy);
+    reportOnce(new AuditError('SPOOL_FOREIGN', problem, remedy));
     return false;
   }
   return { isOurs, leave: () => void running.delete(self) };

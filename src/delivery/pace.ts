@@ -5,7 +5,7 @@ const MAX_WAIT_MILLIS = 10_000;
 const MAX_URGENT_WAIT_MILLIS = 1_000;
 /** A receiver that takes longer than this gets fewer requests at once. */
 const SLOW_MILLIS = 1_000;
-const FIRST_ALLOWANCE = 8;
+export const FIRST_ALLOWANCE = 8;
 const MAX_ALLOWANCE = 512;
 
 export type Timing = { sentAt: number; now: number };
@@ -18,14 +18,9 @@ export class Pace {
   waits = 0;
   /** How many expected refusals in a row need no wait. */
   allowance = FIRST_ALLOWANCE;
-  readonly #random: () => number;
   #unwaited = 0;
   #failedAt = -Infinity;
   #jitter = 1;
-
-  constructor(random: () => number) {
-    this.#random = random;
-  }
 
   /** Whether the next refusal will start a back-off, unless something is accepted first. */
   get isAllowanceSpent(): boolean {
@@ -56,11 +51,7 @@ export class Pace {
     this.waits++;
     this.#failedAt = now;
     // So that a fleet does not come back all at once.
-    this.#jitter = 0.75 + this.#random() / 4;
-    this.resetAllowance();
-  }
-
-  resetAllowance(): void {
+    this.#jitter = 0.75 + Math.random() / 4;
     this.allowance = FIRST_ALLOWANCE;
   }
 }

@@ -228,7 +228,7 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
   /** `beforeExit` comes again after this has run, so it runs only with new records and some hope. */
   async #beforeExit(): Promise<void> {
     const { written, echoes = 0, failedAt } = this.#lastEnd ?? {};
-    const isHopeless = failedAt === this.#courier.acceptedRequests || echoes > MAX_ECHOES;
+    const isHopeless = failedAt === this.#courier.acceptedAt || echoes > MAX_ECHOES;
     if (this.#written === written || isHopeless || this.#shutdown) return;
     const end = (this.#lastEnd = { written: this.#written, echoes });
     if (echoes === MAX_ECHOES) {
@@ -236,7 +236,7 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
       return this.#report(this.#undelivered('UNDELIVERED', 'before the end'));
     }
     if (!(await this.#deliverAtEnd())) {
-      this.#lastEnd.failedAt = this.#courier.acceptedRequests;
+      this.#lastEnd.failedAt = this.#courier.acceptedAt;
       this.#sender.abandonUnwritten();
     }
     if (this.#written > end.written) end.echoes++;
@@ -282,7 +282,7 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
   #close(): void {
     if (this.#written > 0) this.#spoolUnanswered();
     this.#closed = true;
-    this.#leftBehind = this.#courier.spool.backlog.bytes > 0;
+    this.#leftBehind = this.#courier.spool.backlogBytes > 0;
     for (const cleanUp of this.#cleanUps) cleanUp();
     this.#metrics.stop();
     this.#writer.close();
@@ -291,13 +291,13 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
 
   #figures(): Record<Figure, number> {
     const { delivered, rejected, setAside } = this.#courier.counts;
-    const { bytes, oldestMillis } = this.#courier.spool.backlog;
+    const { backlogBytes, oldestMillis } = this.#courier.spool;
     return {
       written: this.#written,
       delivered,
       missed: this.#missed + rejected,
       setAside,
-      backlogBytes: bytes,
+      backlogBytes,
       oldestSeconds: Math.max(0, wallMillis() - oldestMillis) / 1000,
     };
   }

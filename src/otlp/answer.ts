@@ -9,13 +9,13 @@ export interface Acceptance {
   accepted: true;
   /** How many of the records were rejected all the same. */
   rejected: number;
-  warning: string | undefined;
+  warning: Error | undefined;
 }
 
 export interface Refusal {
   accepted: false;
-  /** `refused` is often about the records, `unavailable` seldom, and `busy` hardly ever. */
-  kind: 'refused' | 'too large' | 'unavailable' | 'busy';
+  /** `refused` is often about the records, and `unavailable` seldom. */
+  kind: 'refused' | 'too large' | 'unavailable';
   /** Its message is safe to show and to store. */
   error: unknown;
   retryAfterMillis: number;
@@ -23,11 +23,12 @@ export interface Refusal {
 
 export type Answer = Acceptance | Refusal;
 
-/** HTTP statuses, then gRPC codes. */
-const UNAVAILABLE = [
-  301, 302, 303, 307, 308, 401, 404, 405, 407, 408, 502, 503, 504, 1, 4, 10, 11, 12, 14, 15, 16,
-];
+const UNAVAILABLE_HTTP = [301, 302, 303, 307, 308, 401, 404, 405, 407, 408, 429, 502, 503, 504];
+const UNAVAILABLE_GRPC = [1, 4, 8, 10, 11, 12, 14, 15, 16];
 const RESOURCE_EXHAUSTED = 8;
+/** A 429 asks for fewer requests, so it is followed by a wait even if it names none. */
+const BUSY_MILLIS = 100;
+const MAX_RETRY_AFTER_MILLIS = 60_000;
 const HTML =
   /^\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|(html|head|body|meta|title|link|style|script|iframe|form|table|center|div|span|h[1-6]|br|p|a)[\s/>])/i;
 const MAX_TEXT = 500;
@@ -41,7 +42,9 @@ export function answerOfSuccess(observed: Observed, endpoint: string | undefined
     return { accepted: false, kind: 'unavailable', error: new Error(text), retryAfterMillis: 0 };
   }
   const { rejectedLogRecords, errorMessage } = partialSuccess ?? {};
-  const warning = errorMessage ? safeText(String(errorMessage), observed, endpoint) : undefined;
+  const warning = errorMessage
+    ? new Error(safeText(String(errorMessage), observed, endpoint))
+    : undefined;
   return { accepted: true, rejected: Math.max(0, Number(rejectedLogRecords) || 0), warning };
 }
 
@@ -61,15 +64,20 @@ export function answerOfFailure(
       ? thrown
       : Object.assign(new Error(text, { cause: thrown }), { code });
   const retryAfter = response?.headers['retry-after'] ?? '';
-  const retryAfterMillis = Number(retryAfter) * 1000 || Date.parse(retryAfter) - Date.now() || 0;
+  const asked = Number(retryAfter) * 1000 || Date.parse(retryAfter) - Date.now() || 0;
+  const retryAfterMillis = Math.min(
+    Math.max(asked, code === 429 ? BUSY_MILLIS : 0),
+    MAX_RETRY_AFTER_MILLIS,
+  );
   return { accepted: false, kind: kindOf(code, text), error, retryAfterMillis };
 }
 
 function kindOf(code: unknown, text: string): Refusal['kind'] {
   const namesSize = /larger than|too large|exceeds max/i.test(text);
   if (code === 413 || (code === RESOURCE_EXHAUSTED && namesSize)) return 'too large';
-  if (code === 429 || code === RESOURCE_EXHAUSTED) return 'busy';
-  return typeof code !== 'number' || UNAVAILABLE.includes(code) ? 'unavailable' : 'refused';
+  const isUnavailable =
+    typeof code !== 'number' || [...UNAVAILABLE_HTTP, ...UNAVAILABLE_GRPC].includes(code);
+  return isUnavailable ? 'unavailable' : 'refused';
 }
 
 /** The message of a `Status` in JSON or protobuf, or else the body as it is. */

@@ -13,12 +13,11 @@ const ANSWER_MILLIS = 60_000;
 const SHUTDOWN_MILLIS = 250;
 const BODY_BYTES = 512 * 1024;
 const MAX_SPARE_BODIES = 8;
-const NOTHING_SENT: Answer = { accepted: true, rejected: 0, warning: undefined };
 
 /** With no record in it, nothing goes over the wire. */
 type Request = Pick<Packed, 'lineCount' | 'bytes'> & {
   recordCount: number;
-  answer: Promise<Answer>;
+  answer: Promise<Answer> | undefined;
 };
 
 /** Makes single attempts through an exporter. */
@@ -59,7 +58,7 @@ export class Sender {
       lineCount,
       recordCount: records.length,
       bytes,
-      answer: answer ?? Promise.resolve(NOTHING_SENT),
+      answer,
     };
   }
 

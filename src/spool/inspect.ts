@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { codeOf } from '../errors.js';
 import { millisOf } from '../record/time.js';
 import { FORMAT_VERSION, isSetAside, parseName } from './file-names.js';
-import { NO_HEADER, parseLine, recordOf, resourceOf } from './format.js';
+import { parseLine, recordOf, resourceOf } from './format.js';
 import { SegmentFile } from './segment-file.js';
 
 export interface RecordSummary {
@@ -61,7 +61,7 @@ export function inspectSpool(directory: string): SpoolStatus {
 function inspectSegment(status: SpoolStatus, file: SegmentFile): void {
   const name = basename(file.path);
   file.measure();
-  const header = file.readHeader() ?? NO_HEADER;
+  const header = file.readHeader();
   if (header.format > FORMAT_VERSION) return void status.newerFormat.push(name);
   const { backlog, sources } = status;
   const resource = resourceOf(header);

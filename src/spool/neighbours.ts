@@ -1,11 +1,11 @@
 import { lstatSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf } from '../errors.js';
+import { AuditError, codeOf } from '../errors.js';
 import { isKnownDead } from '../io/owner.js';
 import { monotonicMillis } from '../io/timers.js';
 import { wallMillis } from '../io/wall-clock.js';
 import { FORMAT_VERSION, FREE, parseName, SET_ASIDE } from './file-names.js';
-import { type Header, NO_HEADER } from './format.js';
+import type { Header } from './format.js';
 import { SegmentFile } from './segment-file.js';
 
 /** A file's time says nothing until it is this old, since clocks may be five minutes apart. */
@@ -35,8 +35,7 @@ export class Neighbours {
   heldCount = 0;
   /** Oldest first. */
   leftovers: Leftover[] = [];
-  newerFormat: string[] = [];
-  unreadable: { path: string; error: unknown }[] = [];
+  problems: AuditError[] = [];
   readonly #directory: string;
   readonly #owner: string;
   readonly #silenceMillis: number;
@@ -57,12 +56,12 @@ export class Neighbours {
     this.#seen = new Map();
     this.fileCount = names.length;
     this.bytes = this.heldCount = 0;
-    [this.leftovers, this.newerFormat, this.unreadable] = [[], [], []];
+    [this.leftovers, this.problems] = [[], []];
     for (const [index, name] of names.entries()) {
       const file = files[index];
       const path = join(this.#directory, name);
       try {
-        if (file?.kind === 'newer') this.newerFormat.push(path);
+        if (file?.kind === 'newer') this.problems.push(tooNew(path));
         else if (file?.kind === 'damaged') this.bytes += lstatSync(path).size;
         else if (file?.kind === 'segment') {
           if (file.owner.startsWith(this.#owner)) continue;
@@ -74,7 +73,7 @@ export class Neighbours {
         }
       } catch (error) {
         // Otherwise another process was quicker.
-        if (codeOf(error) !== 'ENOENT') this.unreadable.push({ path, error });
+        if (codeOf(error) !== 'ENOENT') this.problems.push(cannotTake(path, error));
       }
     }
   }
@@ -101,10 +100,21 @@ export class Neighbours {
       isOld(seen.mtime) || monotonicMillis() - seen.unchangedSince > this.#silenceMillis;
     if (!hasEnded && !isSilent) return void this.heldCount++;
     const { file, mtime } = seen;
-    const header = (seen.header ??= file.readHeader() ?? NO_HEADER);
-    if (header.format > FORMAT_VERSION) this.newerFormat.push(file.path);
+    const header = (seen.header ??= file.readHeader());
+    if (header.format > FORMAT_VERSION) this.problems.push(tooNew(file.path));
     else this.leftovers.push({ file, header, mtime, writerMayWake: !hasEnded });
   }
+}
+
+export function cannotTake(path: string, cause: unknown): AuditError {
+  const remedy = 'Check its disk, and run every process that shares a spool as the same user.';
+  return new AuditError('SPOOL_FAILED', `${path} cannot be taken over`, remedy, cause);
+}
+
+function tooNew(path: string): AuditError {
+  const problem = `${path} is in a newer format version, and is left alone`;
+  const remedy = 'Upgrade otel-audit, or drain the spool with the version that wrote it.';
+  return new AuditError('SPOOL_NEWER_FORMAT', problem, remedy);
 }
 
 function isOld(mtime: number): boolean {

@@ -8,13 +8,13 @@ import { isInPlace, readAt } from '../io/open-file.js';
 import { wallMillis } from '../io/wall-clock.js';
 import { isObject } from '../options.js';
 import { type Companion, newSegmentId } from './file-names.js';
-import { type Header, parseLine } from './format.js';
+import { type Header, NO_HEADER, parseLine } from './format.js';
 
 const CHUNK_BYTES = 64 * 1024;
 
-/** What was read last, from any file. Fresh buffers would pile up between garbage collections. */
-let chunk: { file: SegmentFile; start: number; bytes: Buffer } | undefined;
-let chunkMemory: Buffer | undefined;
+/** Holds what was read last, from any file. Fresh buffers would pile up between garbage collections. */
+const MEMORY = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+let chunk: { file: SegmentFile; start: number; end: number } | undefined;
 
 /** A segment's file. Its name says who owns it, so a rename takes it, and only one taker wins. */
 export class SegmentFile {
@@ -79,23 +79,18 @@ export class SegmentFile {
 
   /** The bytes are valid until the next read of any segment. */
   read(start: number, length: number): Buffer {
-    if (
-      chunk?.file !== this ||
-      start < chunk.start ||
-      start + length > chunk.start + chunk.bytes.length
-    ) {
+    if (chunk?.file !== this || start < chunk.start || start + length > chunk.end) {
       chunk = undefined;
       const fd = this.fd ?? fs.openSync(this.path, 'r');
       try {
         if (length > CHUNK_BYTES) return readAt(fd, start, length);
-        chunkMemory ??= Buffer.allocUnsafeSlow(CHUNK_BYTES);
         const most = Math.max(length, Math.min(CHUNK_BYTES, this.size - start));
-        chunk = { file: this, start, bytes: readAt(fd, start, most, chunkMemory) };
+        chunk = { file: this, start, end: start + readAt(fd, start, most, MEMORY).length };
       } finally {
         if (fd !== this.fd) fs.closeSync(fd);
       }
     }
-    return chunk.bytes.subarray(start - chunk.start, start - chunk.start + length);
+    return MEMORY.subarray(start - chunk.start, Math.min(start + length, chunk.end) - chunk.start);
   }
 
   /** Where each line from `start` on ends. The last is `torn` if it has no newline, or none yet. */
@@ -112,23 +107,13 @@ export class SegmentFile {
     if (start < this.size) yield { start, end: this.size, torn: true };
   }
 
-  /** The start of the line that holds the byte at `offset`. */
-  startOfLine(offset: number): number {
-    for (let end = offset; end > 0; end -= CHUNK_BYTES) {
-      const start = Math.max(0, end - CHUNK_BYTES);
-      const at = this.read(start, end - start).lastIndexOf(NEWLINE);
-      if (at >= 0) return start + at + 1;
-    }
-    return 0;
-  }
-
   /** The first sound copy. */
-  readHeader(): Header | undefined {
+  readHeader(): Header {
     for (const { start, end } of this.lines(0)) {
       const { header, records } = parseLine(this.read(start, end - start).toString());
-      if (header || records.length > 0) return header;
+      if (header || records.length > 0) return header ?? NO_HEADER;
     }
-    return undefined;
+    return NO_HEADER;
   }
 
   /** Nothing if it is lost, or holds no JSON object. */
@@ -151,16 +136,9 @@ export class SegmentFile {
 
   /** Overwrites in place at a fixed length, which needs no new space on a full disk. */
   writeCursor(offset: number): void {
-    const fd = fs.openSync(
-      this.pathOf('cursor'),
-      fs.constants.O_WRONLY | fs.constants.O_CREAT,
-      0o600,
-    );
-    try {
-      fs.writeSync(fd, `${JSON.stringify({ segment: this.id, offset }).padEnd(79)}\n`);
-    } finally {
-      fs.closeSync(fd);
-    }
+    const text = `${JSON.stringify({ segment: this.id, offset }).padEnd(79)}\n`;
+    const flag = (fs.constants.O_WRONLY | fs.constants.O_CREAT) as never;
+    fs.writeFileSync(this.pathOf('cursor'), text, { flag, mode: 0o600 });
   }
 
   /** Says whether the file was still there to be renamed. */

@@ -1,13 +1,12 @@
 import { writeFileSync } from 'node:fs';
-import { AuditError, codeOf, type Report } from '../errors.js';
+import { AuditError, codeOf, once, type Report } from '../errors.js';
 import { piecesOf } from '../io/open-file.js';
 import { newOwner } from '../io/owner.js';
 import { wallMillis } from '../io/wall-clock.js';
 import { prepareDirectory } from './directory.js';
 import { createdAtOf, FREE, isSetAside, newSegmentId, SET_ASIDE } from './file-names.js';
 import { type Header, headerLines, recordLine } from './format.js';
-import { type Leftover, Neighbours } from './neighbours.js';
-import { type Say, sayingOnce } from './say-once.js';
+import { cannotTake, type Leftover, Neighbours } from './neighbours.js';
 import { SegmentFile } from './segment-file.js';
 import { type Line, Segment } from './segment.js';
 import { takeOver } from './takeover.js';
@@ -15,7 +14,6 @@ import { takeOver } from './takeover.js';
 /** The most files that are held open, and that one reading takes over. */
 export const FEW_FILES = 64;
 const CHECK_DISK = 'Check its disk and its permissions.';
-const UNREADABLE = 'has a file that could not be read';
 
 export interface SpoolOptions {
   directory: string;
@@ -33,7 +31,7 @@ export class Spool {
   readonly neighbours: Neighbours;
   readonly segments = new Set<Segment>();
   readonly #report: Report;
-  readonly #sayOnce: Say;
+  readonly #reportOnce: Report;
   readonly #isOurs: SpoolOptions['isOurs'];
   /** Each is taken only when its turn comes, since there may be thousands. */
   #leftovers: Leftover[] = [];
@@ -41,7 +39,7 @@ export class Spool {
 
   constructor(options: SpoolOptions) {
     this.#report = options.report;
-    this.#sayOnce = sayingOnce(options.report);
+    this.#reportOnce = once(options.report);
     this.#isOurs = options.isOurs;
     this.directory = options.directory;
     this.neighbours = new Neighbours(this.directory, this.owner, options.silenceMillis);
@@ -57,157 +55,136 @@ export class Spool {
   }
 
   /** What is still to be sent, without what is set aside. */
-  get backlog(): { bytes: number; oldestMillis: number } {
-    const backlog = { bytes: 0, oldestMillis: Infinity };
-    const add = (bytes: number, millis: number): void => {
-      backlog.bytes += bytes;
-      backlog.oldestMillis = Math.min(backlog.oldestMillis, millis);
-    };
-    for (const segment of this.#waiting()) add(segment.backlogBytes, segment.oldestMillis);
-    for (const { file } of this.#leftovers) add(file.size, createdAtOf(file.id));
-    return backlog;
+  get backlogBytes(): number {
+    const left = this.#leftovers.reduce((sum, { file }) => sum + file.size, 0);
+    return this.#waiting().reduce((sum, { backlogBytes }) => sum + backlogBytes, left);
   }
 
-  /** Measures the directory, and finds what others have left. */
-  scanDirectory(): void {
-    const { neighbours } = this;
+  /** Where the backlog ends, among all the bytes that this process wrote. */
+  get end(): number {
+    return Math.max(0, ...this.#waiting().map(({ base, file }) => base + file.size));
+  }
+
+  /** When the oldest of that was written, or a little earlier. */
+  get oldestMillis(): number {
+    const left = this.#leftovers.slice(0, 1).map(({ file }) => createdAtOf(file.id));
+    return Math.min(...left, ...this.#waiting().map(({ oldestMillis }) => oldestMillis));
+  }
+
+  /** Shows that we are alive, puts back any file that went missing, and finds what others have left. */
+  checkDisk(): void {
+    for (const segment of this.segments) this.#tidy(segment);
     const wasRead = this.#attempt('could not be read', () => {
       prepareDirectory(this.directory);
-      neighbours.scan();
+      this.neighbours.scan();
     });
+    const { problems } = this.neighbours;
     this.#leftovers = wasRead ? this.#ours({ setAside: false }) : [];
     // Lack of permission does not pass, so no flush waits for such a file.
-    this.#isFullySeen = wasRead && neighbours.unreadable.every(({ error }) => isDenied(error));
-    for (const path of neighbours.newerFormat) {
-      const problem = `${path} is in a newer format version, and is left alone`;
-      const remedy = 'Upgrade otel-audit, or drain the spool with the version that wrote it.';
-      this.#sayOnce('SPOOL_NEWER_FORMAT', problem, remedy);
-    }
-    for (const { path, error } of neighbours.unreadable) this.#cannotTake(path, error);
-  }
-
-  /** Shows that we are alive, and puts back any file that went missing. */
-  checkAll(): void {
-    for (const segment of this.segments) if (this.check(segment)) this.#deleteIfDone(segment);
+    this.#isFullySeen = wasRead && problems.every(({ cause }) => !cause || isDenied(cause));
+    for (const problem of problems) this.#reportOnce(problem);
   }
 
   /** Says whether the segment is in place, now if not before. */
   check(segment: Segment): boolean {
     return this.#attempt('has lost a file and could not write it again', () => {
-      if (segment.file.touch()) segment.remeasure();
-      else this.#recover(segment);
+      if (!segment.file.touch()) return this.#recover(segment);
+      if (!segment.file.measure()) return;
+      segment.rewind(0);
+      segment.finalAt = 0;
+      const remedy = 'What is left of it is sent again. Look for gaps in audit.sequence.';
+      segment.reportDamage('was cut short from outside', remedy);
     });
   }
 
   /** About so many bytes of unread lines. What others left comes first, so that a busy writer cannot starve it. */
   read(bytes: number): Line[] {
     const lines: Line[] = [];
-    const readFrom = (segment: Segment | undefined): void => {
-      if (bytes > 0 && segment?.hasUnread)
-        this.#attempt(UNREADABLE, () => (bytes -= segment.readInto(lines, bytes)));
+    const readFrom = (segment: Segment): void => {
+      for (const line of segment.read()) if (lines.push(line) && (bytes -= line.size) <= 0) return;
     };
-    for (const segment of this.segments) if (!segment.isOwn) readFrom(segment);
-    for (const leftover of this.#leftovers.slice(0, FEW_FILES))
-      if (bytes > 0) readFrom(this.#take(leftover));
-    for (const segment of this.segments) if (segment.isOwn) readFrom(segment);
+    for (const source of this.#unread(FEW_FILES)) if (bytes > 0) this.#using(source, readFrom);
     return lines;
   }
 
   /** One unread line, from 0 to 1 of the way to the newest. Unless it is settled, `read` gives it too. */
   sample(position: number): Line | undefined {
-    const unread = [...this.#leftovers, ...this.#waiting().filter((each) => each.hasUnread)];
+    const unread = this.#unread(Infinity);
     const index = Math.min(Math.floor(position * unread.length), unread.length - 1);
-    const chosen = unread[index];
-    const segment = chosen instanceof Segment ? chosen : chosen && this.#take(chosen);
-    let line: Line | undefined;
-    if (segment?.hasUnread)
-      this.#attempt(UNREADABLE, () => (line = segment.sample(position * unread.length - index)));
-    return line;
+    return this.#using(unread[index], (each) => each.sample(position * unread.length - index));
   }
 
   /** Takes each record that is set aside in turn. It must be settled, or set aside again. */
-  *readSetAside(): Generator<Line> {
+  *readSetAside(): Generator<Line, undefined> {
     // The longest untried comes first, or short-lived processes would all try the same few.
-    for (const leftover of this.#ours({ setAside: true }).sort((a, b) => a.mtime - b.mtime)) {
-      const segment = this.#take(leftover);
-      if (!segment) continue;
-      const lines: Line[] = [];
-      this.#attempt(UNREADABLE, () => segment.readInto(lines, Infinity));
-      segment.isIsolated = lines.length === 1;
-      yield* lines;
-    }
+    for (const leftover of this.#ours({ setAside: true }).sort((a, b) => a.mtime - b.mtime))
+      yield* this.#using(leftover, (segment) => [...segment.read()]) ?? [];
   }
 
   /** The lines need never be sent again. */
   settle(lines: readonly Line[]): void {
-    for (const line of lines) line.isSettled = true;
-    for (const segment of new Set(lines.map((line) => line.segment))) this.#advance(segment);
+    for (const line of lines) line.segment.settle(line);
+    const failure = 'could not note its progress, so a restart may repeat records';
+    for (const segment of new Set(lines.map((line) => line.segment)))
+      if (this.#tidy(segment))
+        this.#attempt(failure, () => segment.file.writeCursor(segment.cursor));
   }
 
-  /** Moves a line to a file of its own, even in a full spool, so that its segment can go. Says whether it could. */
-  isolate(line: Line): boolean {
-    const from = line.segment;
-    if (from.isIsolated && this.segments.has(from) && from.file.touch()) return true;
-    return this.#attempt('could not move a refused record', () => {
-      const header = headerLines(from.header);
-      const content = [header, ...line.records().map((each) => Buffer.from(recordLine(each)))];
+  /** Moves a line to a file of its own, even in a full spool, so that its segment can go. If it cannot, the line stays. */
+  isolate(line: Line): Line {
+    if (this.#isAlone(line)) return line;
+    const { header, base } = line.segment;
+    this.#attempt('could not move a refused record', () => {
+      const head = Buffer.from(headerLines(header));
+      const content = [head, ...line.records().map((each) => Buffer.from(recordLine(each)))];
       const file = SegmentFile.create(this, content, this.#report);
+      const segment = new Segment(file, header, head.length, this.#report);
+      const [moved = line] = segment.read();
       file.writer?.syncNow();
       file.close();
-      if (file.writer?.syncFailed) {
-        file.delete();
-        throw new Error('The copy could not be synced');
-      }
-      const segment = new Segment(file, from.header, Buffer.byteLength(header), this.#report);
-      segment.adopt(line);
+      if (file.writer?.syncFailed) return file.delete(); // That was reported.
+      segment.base = base + line.start - head.length;
       this.segments.add(segment);
-      this.#advance(from);
+      this.settle([line]);
+      line = moved;
     });
+    return line;
   }
 
-  /** Takes a line out of the backlog. Returns its file, or `undefined` if it had to stay. */
-  setAside(line: Line): string | undefined {
-    if (!this.isolate(line)) return undefined;
+  /** Takes a line that is isolated out of the backlog. Says whether it could. */
+  setAside(line: Line): boolean {
     const { file } = line.segment;
-    if (!this.#attempt('could not set a record aside', () => file.passTo(SET_ASIDE)))
-      return undefined;
+    if (this.#isAlone(line))
+      this.#attempt('could not set a record aside', () => file.passTo(SET_ASIDE));
+    if (file.owner !== SET_ASIDE) return false;
     file.close();
-    this.segments.delete(line.segment);
     this.neighbours.bytes += file.size;
-    return file.path;
+    return this.segments.delete(line.segment);
   }
 
-  /** Leaves the text beside the line's segment, for `status`. */
-  noteRefusal({ segment }: Line, text: string): void {
-    const note = JSON.stringify({ time: new Date(wallMillis()).toISOString(), text });
+  /** Holds the lines in memory, and leaves the text beside the first one's segment, for `status`. */
+  noteRefusal(lines: Line[], text: string): void {
+    for (const line of lines) line.keep();
+    const note = `${JSON.stringify({ time: new Date(wallMillis()).toISOString(), text })}\n`;
     try {
-      if (this.segments.has(segment))
-        writeFileSync(segment.file.pathOf('refusal'), `${note}\n`, { mode: 0o600 });
+      if (lines[0] && this.segments.has(lines[0].segment))
+        writeFileSync(lines[0].segment.file.pathOf('refusal'), note, { mode: 0o600 });
     } catch {
       // The refusal itself is reported.
     }
   }
 
-  /** Marks what this process has written so far, and all that others have left. */
-  mark(): { covers(line: Line): boolean; isSettled(): boolean } {
-    const end = this.#waiting().reduce(
-      (most, { base, file }) => Math.max(most, base + file.size),
-      0,
-    );
-    const covers = (segment: Segment, start: number): boolean => segment.base + start < end;
-    return {
-      covers: (line) => covers(line.segment, line.start),
-      isSettled: () =>
-        this.#isFullySeen &&
-        this.#leftovers.length === 0 &&
-        !this.#waiting().some((segment) => covers(segment, segment.cursor)),
-    };
+  /** Whether all that others have left is settled, and all that this process wrote before `end`. */
+  isSettledUpTo(end: number): boolean {
+    const isOwed = ({ base, cursor }: Segment): boolean => base + cursor < end;
+    return this.#isFullySeen && this.#leftovers.length === 0 && !this.#waiting().some(isOwed);
   }
 
   /** Syncs what is left and hands it to whichever process comes next. */
   release(): void {
-    this.checkAll();
-    for (const { file } of this.segments) {
+    for (const { file } of [...this.segments].filter(
+      (segment) => this.#tidy(segment) || this.segments.has(segment),
+    )) {
       file.writer?.syncNow();
       this.#attempt('could not release a file', () =>
         file.passTo(isSetAside(file.owner) ? SET_ASIDE : FREE),
@@ -229,6 +206,26 @@ export class Spool {
     );
   }
 
+  #unread(mostLeftovers: number): (Segment | Leftover)[] {
+    const unread = [...this.segments].filter(({ unreadBytes }) => unreadBytes > 0);
+    const [taken, own] = [
+      unread.filter(({ base }) => base === -Infinity),
+      unread.filter(({ base }) => base > -Infinity),
+    ];
+    return [...taken, ...this.#leftovers.slice(0, mostLeftovers), ...own];
+  }
+
+  /** Reads from a segment, which is first taken over if need be. */
+  #using<Result>(
+    source: Segment | Leftover | undefined,
+    read: (segment: Segment) => Result,
+  ): Result | undefined {
+    const segment = source instanceof Segment ? source : source && this.#take(source);
+    let result: Result | undefined;
+    if (segment) this.#attempt('has a file that could not be read', () => (result = read(segment)));
+    return result;
+  }
+
   /** After a failure, the next scan finds the file again. */
   #take(leftover: Leftover): Segment | undefined {
     this.#leftovers = this.#leftovers.filter((each) => each !== leftover);
@@ -242,19 +239,14 @@ export class Spool {
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return undefined; // Another process was quicker.
       this.#isFullySeen = false;
-      this.#cannotTake(leftover.file.path, error);
+      this.#reportOnce(cannotTake(leftover.file.path, error));
       return undefined;
     }
   }
 
-  #advance(segment: Segment): void {
-    segment.advance();
-    if (!this.segments.has(segment) || !this.check(segment) || this.#deleteIfDone(segment)) return;
-    if (segment.cursor === segment.savedCursor) return;
-    this.#attempt('could not note its progress, so a restart may repeat records', () => {
-      segment.file.writeCursor(segment.cursor);
-      segment.savedCursor = segment.cursor;
-    });
+  #isAlone({ segment, size }: Line): boolean {
+    const isAll = segment.file.size === Buffer.byteLength(headerLines(segment.header)) + size;
+    return isAll && segment.isFinal && this.segments.has(segment) && segment.file.touch();
   }
 
   /** Copies a file that was removed or taken over, through the descriptor that still holds it. */
@@ -272,17 +264,18 @@ export class Spool {
       segment.file = SegmentFile.create(lost, piecesOf(lost.fd, 0, lost.size), this.#report, id);
       lost.close();
       segment.finalAt = finalAt;
-      segment.file.writeCursor((segment.savedCursor = segment.cursor));
+      segment.file.writeCursor(segment.cursor);
     }
     const problem = `${lost.path} was removed, or taken over while this process stood still`;
     this.#report(new AuditError('SPOOL_DAMAGED', problem, remedy));
   }
 
-  /** A segment goes only when its writer has finished with it and all of it is settled. Says whether it is gone. */
-  #deleteIfDone(segment: Segment): boolean {
+  /** A segment goes only when its writer has finished with it and all of it is settled. Says whether it is in place. */
+  #tidy(segment: Segment): boolean {
+    if (!this.segments.has(segment) || !this.check(segment)) return false;
     if (segment.backlogBytes === 0 && segment.isFinal && this.segments.delete(segment))
       this.#attempt('could not delete a file that was delivered', () => segment.file.delete());
-    return !this.segments.has(segment);
+    return this.segments.has(segment);
   }
 
   #attempt(failure: string, work: () => unknown): boolean {
@@ -294,11 +287,6 @@ export class Spool {
       this.#report(new AuditError('SPOOL_FAILED', problem, CHECK_DISK, error));
       return false;
     }
-  }
-
-  #cannotTake(path: string, error: unknown): void {
-    const remedy = 'Check its disk, and run every process that shares a spool as the same user.';
-    this.#sayOnce('SPOOL_FAILED', `${path} cannot be taken over`, remedy, error);
   }
 }
 

@@ -2,7 +2,7 @@ import { openSync } from 'node:fs';
 import type { Report } from '../errors.js';
 import { monotonicMillis } from '../io/timers.js';
 import { isSetAside, SET_ASIDE } from './file-names.js';
-import { NO_HEADER } from './format.js';
+import { headerLines, NO_HEADER } from './format.js';
 import type { Leftover } from './neighbours.js';
 import { SegmentFile } from './segment-file.js';
 import { Segment } from './segment.js';
@@ -19,24 +19,26 @@ export function takeOver(
 ): Segment | undefined {
   const file = new SegmentFile(found.directory, found.id, found.owner);
   const newOwner = isSetAside(found.owner) ? `${owner}-${SET_ASIDE}` : owner;
-  let cursor: number | undefined;
+  const head = Buffer.from(headerLines(header));
+  let [cursor, headerEnd] = [0 as number | undefined, 0];
   try {
     file.measure();
     // Touched first, or the next process would find it silent under its new name too.
     if (!file.touch()) return undefined;
     if (holdOpen) file.fd = openSync(file.path, 'r');
     cursor = file.readCursor();
+    // A header that is not as it was written reads as lines with no record.
+    if (file.read(0, head.length).equals(head)) headerEnd = head.length;
     if (!file.passTo(newOwner)) return undefined;
   } finally {
     if (file.owner !== newOwner) file.close();
   }
-  const segment = new Segment(file, header, cursor ?? 0, report);
+  const segment = new Segment(file, header, cursor || headerEnd, report);
   if (writerMayWake) segment.finalAt = monotonicMillis() + WAKE_GRACE_MILLIS;
   if (cursor === undefined)
     segment.reportDamage('has lost its cursor', 'All of it is sent, so expect duplicates.');
   // An empty file is a writer that died before its first byte.
   if (header === NO_HEADER && file.size > 0)
     segment.reportDamage('has no header', 'It is sent as the service "unknown_service".');
-  segment.skipHeader();
   return segment;
 }

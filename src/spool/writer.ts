@@ -107,7 +107,7 @@ export class SpoolWriter {
       segment = this.#startSegment(bytes, resource);
     }
     try {
-      segment.append(line);
+      segment.file.append(line);
       this.#capacity.usedBytes += bytes;
       if (this.#closed) segment.file.writer?.syncNow();
     } finally {
@@ -165,8 +165,7 @@ export class SpoolWriter {
   #catchUp(): void {
     this.#checkedAt = wallMillis();
     if (this.#spool.neighbours.fileCount + this.#spool.segments.size > 4 * FEW_FILES) return;
-    this.#spool.checkAll();
-    this.#spool.scanDirectory();
+    this.#spool.checkDisk();
   }
 
   #confirmInPlace(segment: Segment): void {

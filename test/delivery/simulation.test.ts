@@ -4,6 +4,8 @@ import { Policy } from '../../src/delivery/policy.js';
 
 const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 const KINDS = ['refused', 'too large', 'unavailable', 'busy'];
+/** What a 429 comes to. */
+const BUSY = { kind: 'unavailable', retryAfterMillis: 100 };
 const seeds = (count) => Array.from({ length: count }, (_, index) => index + 1);
 
 function randomOf(seed) {
@@ -18,7 +20,7 @@ function randomOf(seed) {
  * `refuses(lines, bytes, now)` gives the kind of refusal, or nothing.
  */
 function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = false }) {
-  const { random } = randomOf(seed);
+  Math.random = randomOf(seed).random; // The jitter. Each test file has a process of its own.
   const [requests, setAside] = [[], new Set()];
   let [now, unread, inFlight] = [0, [...lines], []];
   const written = () =>
@@ -36,11 +38,10 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
     *readSetAside() {
       for (const line of Array.from(setAside)) if (setAside.delete(line)) yield line;
     },
-    noteProgress() {},
-    isolate: (line) => (line.wasMoved = true),
+    isolate: (line) => ((line.wasMoved = true), line),
     setAside: (line) => ((line.wasSetAside = true), setAside.add(line), true),
   };
-  const policy = new Policy(store, { concurrency: 30, setAside: 'hourly', random });
+  const policy = new Policy(store, 30, 'hourly');
 
   for (let steps = 0; now < until; steps++) {
     if (steps > 200_000) throw new Error(`Seed ${seed} does not end`);
@@ -68,7 +69,7 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
     for (const { attempt, bytes, at, kind } of inFlight.filter(({ endsAt }) => endsAt <= now)) {
       if (!kind) for (const line of attempt.lines) line.acceptedAt ??= now;
       const answer = kind
-        ? { accepted: false, kind, retryAfterMillis: 0 }
+        ? { accepted: false, ...(kind === 'busy' ? BUSY : { kind, retryAfterMillis: 0 }) }
         : { accepted: true, rejected: 0 };
       policy.answered(attempt, { answer, bytes, sentAt: at, now });
     }
