@@ -10,6 +10,7 @@ import { Spool, type SpoolOptions } from '../spool/spool.js';
 import { type Batch, LINGER_MILLIS, Policy, type SetAsideTries, type Store } from './policy.js';
 
 const TICK_MILLIS = 1_000;
+const CHECK_ENDPOINT = 'Check the endpoint and its credentials.';
 const CHECK_PATH =
   'Check the path: /v1/logs is added to OTEL_EXPORTER_OTLP_ENDPOINT, but not to OTEL_EXPORTER_OTLP_LOGS_ENDPOINT or to an exporter\'s "url".';
 const MEND_CAUSE =
@@ -33,7 +34,6 @@ export class Courier {
   /** The last failure, until a request is accepted. */
   lastError: unknown;
   readonly #sender: Sender;
-  readonly #report: Report;
   readonly #policy: Policy<Sendable>;
   readonly #relayed = new Map<Sendable, (fate: Fate) => void>();
   readonly #flushes = new Set<{ noteProgress(lines: Sendable[]): void; endIfDone(): void }>();
@@ -50,7 +50,7 @@ export class Courier {
   constructor(options: CourierOptions) {
     const spool = (this.spool = new Spool(options));
     this.#sender = options.sender;
-    this.#report = this.#reportRefusal = options.report;
+    this.#reportRefusal = options.report;
     const store: Store<Sendable> = {
       read: (bytes) => spool.read(bytes),
       sample: (position) => spool.sample(position),
@@ -156,30 +156,24 @@ export class Courier {
     cancel(this.#wait);
     if (this.#isClosed) return;
     const now = monotonicMillis();
-    const next = this.#policy.next(
-      now,
-      this.#flushes.size > 0 || now - this.#hurriedAt < TICK_MILLIS,
-    );
+    const isUrgent = this.#flushes.size > 0 || now - this.#hurriedAt < TICK_MILLIS;
+    const next = this.#policy.next(now, isUrgent);
     if (typeof next !== 'number') void this.#send(next, now);
-    else if (next < Infinity)
-      this.#wait = after(Math.max(1, Math.ceil(next - now)), () => this.#sendSoon());
+    else if (next < Infinity) this.#wait = after(Math.max(1, next - now), () => this.#sendSoon());
     // A short-lived process has no other chance to try what is set aside.
     if (!this.#policy.isTryingSetAside) for (const flush of this.#flushes) flush.endIfDone();
   }
 
   async #send(batch: Batch<Sendable>, sentAt: number): Promise<void> {
     const { lines } = batch;
-    const { lineCount, recordCount, bytes, ...request } = this.#sender.send(
-      lines,
-      this.#policy.maxBytes,
-    );
+    const { lineCount, records, bytes, ...sent } = this.#sender.send(lines, this.#policy.maxBytes);
     this.#policy.sent(batch, lineCount);
     this.#sendSoon();
-    const answer = await request.answer;
+    const answer = await sent.answer;
     if (this.#isClosed) return;
     if (answer) this.lastError = answer.accepted ? undefined : answer.error;
     if (answer?.accepted === false) this.#noteRefusal(lines, answer);
-    else if (batch.kind !== 'control') this.#settle(lines, recordCount, answer);
+    else if (batch.kind !== 'control') this.#settle(lines, records.length, answer);
     if (this.#policy.answered(batch, { answer, bytes, sentAt, now: monotonicMillis() }))
       for (const flush of this.#flushes) flush.noteProgress(lines);
     this.#sendSoon();
@@ -194,13 +188,11 @@ export class Courier {
       const problem = `The receiver accepted a request but rejected ${rejected} of its ${count} records, which run from ${idOf(lines[0])} to ${idOf(lines.at(-1))}`;
       const remedy =
         'OTLP does not say which, and forbids a retry. Find them by the gaps in audit.sequence.';
-      this.#report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
+      this.spool.report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
     } else if (cause && cause.message !== this.#lastWarning) {
       this.#lastWarning = cause.message;
-      const problem = 'The receiver gave a warning';
-      this.#report(
-        new AuditError('EXPORT_WARNING', problem, 'It has accepted the records.', cause),
-      );
+      const [problem, remedy] = ['The receiver gave a warning', 'It has accepted the records.'];
+      this.spool.report(new AuditError('EXPORT_WARNING', problem, remedy, cause));
     }
     const spooled = lines.filter((line) => line instanceof Line);
     spooled.at(-1)?.keep(); // It may be sent again as the control, when its file is gone.
@@ -210,15 +202,11 @@ export class Courier {
   }
 
   #noteRefusal(lines: Sendable[], { error }: Refusal): void {
-    this.spool.noteRefusal(
-      lines.filter((line) => line instanceof Line),
-      messageOf(error),
-    );
-    const check = codeOf(error) === 404 ? CHECK_PATH : 'Check the endpoint and its credentials.';
-    const remedy = `They are kept and retried. ${check}`;
-    this.#reportRefusal(
-      new AuditError('EXPORT_FAILED', 'Audit records were not accepted', remedy, error),
-    );
+    const spooled = lines.filter((line) => line instanceof Line);
+    this.spool.noteRefusal(spooled, messageOf(error));
+    const problem = 'Audit records were not accepted';
+    const remedy = `They are kept and retried. ${codeOf(error) === 404 ? CHECK_PATH : CHECK_ENDPOINT}`;
+    this.#reportRefusal(new AuditError('EXPORT_FAILED', problem, remedy, error));
   }
 
   #setAside(line: Sendable, refusal: Refusal | undefined): boolean {
@@ -228,7 +216,7 @@ export class Courier {
     if (!refusal) return true;
     this.counts.setAside++;
     const problem = `The record ${idOf(line)} was refused while others were accepted, and is set aside in ${line.segment.file.path}`;
-    this.#report(new AuditError('RECORD_SET_ASIDE', problem, MEND_CAUSE, refusal.error));
+    this.spool.report(new AuditError('RECORD_SET_ASIDE', problem, MEND_CAUSE, refusal.error));
     return true;
   }
 

@@ -82,7 +82,7 @@ export class Policy<Line extends { readonly size: number }> {
   #retryTurnAt: number | undefined;
   #notBefore = -Infinity;
   #gatherUntil = -Infinity;
-  #position = 0;
+  #probeCount = 0;
   #lastKind: Refusal['kind'] = 'unavailable';
   /** The last two times that sound records were found to have been refused. An outage counts once. */
   #mistakes = [-Infinity, -Infinity] as [number, number];
@@ -152,46 +152,57 @@ export class Policy<Line extends { readonly size: number }> {
   }
 
   #refused(batch: Batch<Line>, refusal: Refusal, outcome: Outcome): boolean {
-    const [{ kind, lines }, { bytes, now }, pace] = [batch, outcome, this.#pace];
+    const [{ kind, lines }, { now }] = [batch, outcome];
     this.#notBefore = Math.max(this.#notBefore, now + refusal.retryAfterMillis);
     if (kind === 'set aside') return this.#putBack(lines[0] as Line, refusal, outcome);
     this.#lastKind = refusal.kind;
-    const isInDoubt = kind !== 'fresh' || this.#parts.length + this.#suspects.length > 0;
-    const isStrike = isInDoubt && pace.waits === 0;
-    const isTooLarge = refusal.kind === 'too large';
-    const isTooMany = isTooLarge && lines.length > 1 && bytes > MIN_REQUEST_BYTES;
-    pace.refused(outcome, isTooMany || (isInDoubt && kind !== 'control'));
-    if (isTooMany) this.maxBytes = Math.max(MIN_REQUEST_BYTES, Math.min(this.maxBytes, bytes / 2));
-    // If one small record is too large as well, the size was never the cause.
-    if (isTooLarge && lines.length === 1 && bytes <= this.maxBytes)
-      this.maxBytes = MAX_REQUEST_BYTES;
+    const wasTooMany = refusal.kind === 'too large' && this.#learnSize(lines.length, outcome.bytes);
+    // The first refusal out of the blue may be the start of an outage.
+    const isExpected = kind !== 'fresh' || this.#parts.length + this.#suspects.length > 0;
+    const isStrike = isExpected && !wasTooMany && this.#pace.waits === 0;
+    this.#pace.refused(outcome, wasTooMany || (isExpected && kind !== 'control'));
     if (kind === 'control' && isStrike) {
+      // The receiver only seemed to work, so the strikes just before were its own fault.
       this.#mistakes = [this.#mistakes[1], now];
       if (this.#parts[0]) this.#parts[0].strikes = 0;
     }
     if (kind === 'control' || kind === 'probe') return false;
-    const strikes = (batch.strikes ?? 0) + Number(isStrike && !isTooMany);
-    if (lines.length === 1 && strikes > 0)
-      return this.#judge(batch, strikes, isStrike && refusal, now);
-    const size = lines.length > LARGE_BATCH_LINES ? 'large' : 'small';
-    if (strikes < TO_HALVE[this.#isErratic(now) ? 'erratic' : size]) {
-      this.#parts.unshift({ kind: 'part', lines, strikes, refusedAt: isTooMany ? -Infinity : now });
-      return false;
-    }
-    for (const half of [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)])
-      this.#parts.push({ kind: 'part', lines: half });
+    const struck = { ...batch, strikes: (batch.strikes ?? 0) + Number(isStrike) };
+    if (lines.length === 1 && struck.strikes > 0)
+      return this.#judge(struck, isStrike && refusal, now);
+    return this.#halve({ ...struck, kind: 'part', refusedAt: wasTooMany ? -Infinity : now }, now);
+  }
+
+  /** After a 413. Says whether the request only had too many lines. */
+  #learnSize(lineCount: number, bytes: number): boolean {
+    // If one small record is too large as well, the size was never the cause.
+    if (lineCount === 1 && bytes <= this.maxBytes) this.maxBytes = MAX_REQUEST_BYTES;
+    if (lineCount === 1 || bytes <= MIN_REQUEST_BYTES) return false;
+    this.maxBytes = Math.max(MIN_REQUEST_BYTES, Math.min(this.maxBytes, bytes / 2));
     return true;
   }
 
-  /** For a line that was refused alone. `strike` is that refusal, if the receiver seemed to work. */
-  #judge(batch: Batch<Line>, strikes: number, strike: Refusal | false, now: number): boolean {
+  /** Queues a part again: first and whole, or with enough strikes last and in halves. Says which. */
+  #halve(part: Batch<Line>, now: number): boolean {
+    const { lines, strikes = 0 } = part;
+    const size = lines.length > LARGE_BATCH_LINES ? 'large' : 'small';
+    const halves = [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)];
+    const isDue = strikes >= TO_HALVE[this.#isErratic(now) ? 'erratic' : size];
+    if (isDue) for (const half of halves) this.#parts.push({ kind: 'part', lines: half });
+    else this.#parts.unshift(part);
+    return isDue;
+  }
+
+  /** For a line that was refused alone. `strike` is that refusal, if it counts. */
+  #judge(batch: Batch<Line>, strike: Refusal | false, now: number): boolean {
+    const { strikes = 0, refusedAt = now, wait: lastWait = 50 } = batch;
     const line = this.#store.isolate(batch.lines[0] as Line);
     const left = TO_SET_ASIDE[this.#isErratic(now) ? 'erratic' : this.#lastKind] - strikes;
     // Only an acceptance between its last two refusals shows that the record is the cause.
-    const isProven = strike && this.acceptedAt > (batch.refusedAt ?? now);
-    if (left <= 0 && isProven && this.#store.setAside(line, strike)) return true;
+    const isGuilty = strike && left <= 0 && this.acceptedAt > refusedAt;
+    if (isGuilty && this.#store.setAside(line, strike)) return true;
     // A verdict that is overdue could not be carried out or proved, and is tried ever more rarely.
-    const wait = Math.min(2 * (batch.wait ?? 50), left > 0 ? 1_000 : ROUND_MILLIS);
+    const wait = Math.min(2 * lastWait, left > 0 ? 1_000 : ROUND_MILLIS);
     this.#suspects.push({ kind: 'suspect', lines: [line], strikes, refusedAt: now, wait, left });
     return batch.kind !== 'suspect';
   }
@@ -241,12 +252,10 @@ export class Policy<Line extends { readonly size: number }> {
       this.#fresh = this.#fresh.concat(this.#store.read(READ_AHEAD_BYTES));
     const held = this.#parts.flatMap(({ lines }) => lines).concat(this.#fresh);
     // Bad records tend to be alike, so after the newest come the smallest and the largest.
-    const position = turn % 8 === 0 ? 1 : (this.#position = (this.#position + GOLDEN_RATIO) % 1);
-    const line =
-      turn === 1 || turn === 2
-        ? held.sort((a, b) => a.size - b.size).at(1 - turn)
-        : (turn % 2 === 0 && this.#store.sample(position)) ||
-          held[Math.round(position * (held.length - 1))];
+    const position = turn % 8 === 0 ? 1 : (++this.#probeCount * GOLDEN_RATIO) % 1;
+    let line = held[Math.round(position * (held.length - 1))];
+    if (turn === 1 || turn === 2) line = held.sort((a, b) => a.size - b.size).at(1 - turn);
+    else if (turn % 2 === 0) line = this.#store.sample(position) ?? line;
     return line && { kind: 'probe', lines: [line] };
   }
 

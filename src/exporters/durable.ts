@@ -136,7 +136,6 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
       this.#courier.spool,
       sender.destination,
       options.maxBytes ?? 2 ** 30,
-      report,
     );
     this.#metrics = new Metrics(INSTRUMENTS, { 'otel_audit.spool': directory }, () =>
       this.#figures(),
@@ -210,7 +209,7 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
 
   /** Lets the processor say what was missed, even if nothing more is logged. */
   #noticeRoom(): boolean {
-    if (!this.#failing || !this.#writer.hasRoom()) return false;
+    if (!this.#failing || !this.#writer.capacity.hasRoom()) return false;
     this.#failing = false;
     this[HOST].recovered();
     return true;

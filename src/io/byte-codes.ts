@@ -2,6 +2,7 @@ export const NEWLINE = 10;
 export const QUOTE = 34;
 export const COMMA = 44;
 export const ZERO = 48;
+export const COLON = 58;
 export const OPEN_LIST = 91;
 export const BACKSLASH = 92;
 export const CLOSE_LIST = 93;

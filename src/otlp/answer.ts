@@ -23,10 +23,10 @@ export interface Refusal {
 
 export type Answer = Acceptance | Refusal;
 
-const UNAVAILABLE_HTTP = [301, 302, 303, 307, 308, 401, 404, 405, 407, 408, 429, 502, 503, 504];
-const UNAVAILABLE_GRPC = [1, 4, 8, 10, 11, 12, 14, 15, 16];
 const RESOURCE_EXHAUSTED = 8;
-/** A 429 asks for fewer requests, so it is followed by a wait even if it names none. */
+const UNAVAILABLE = [301, 302, 303, 307, 308, 401, 404, 405, 407, 408, 429, 502, 503, 504];
+const UNAVAILABLE_GRPC = [1, 4, RESOURCE_EXHAUSTED, 10, 11, 12, 14, 15, 16];
+/** A receiver that asks for fewer requests gets a pause, even if it names none. */
 const BUSY_MILLIS = 100;
 const MAX_RETRY_AFTER_MILLIS = 60_000;
 const HTML =
@@ -35,49 +35,38 @@ const MAX_TEXT = 500;
 const NAMES = new SecretNames([]);
 
 /** What an exporter's success comes to. */
-export function answerOfSuccess(observed: Observed, endpoint: string | undefined): Answer {
+export function answerOfSuccess(observed: Observed): Answer {
   const { response, body, partialSuccess } = observed;
   if (/html/i.test(response?.headers['content-type'] ?? '') || HTML.test(body?.toString() ?? '')) {
     const text = `HTTP ${response?.statusCode} with a web page, such as a proxy's sign-in page`;
     return { accepted: false, kind: 'unavailable', error: new Error(text), retryAfterMillis: 0 };
   }
   const { rejectedLogRecords, errorMessage } = partialSuccess ?? {};
-  const warning = errorMessage
-    ? new Error(safeText(String(errorMessage), observed, endpoint))
-    : undefined;
+  const warning = errorMessage ? new Error(safeText(String(errorMessage), observed)) : undefined;
   return { accepted: true, rejected: Math.max(0, Number(rejectedLogRecords) || 0), warning };
 }
 
-export function answerOfFailure(
-  thrown: unknown,
-  observed: Observed,
-  endpoint: string | undefined,
-): Refusal {
+export function answerOfFailure(thrown: unknown, observed: Observed): Refusal {
   const { response, body } = observed;
   const code = response?.statusCode ?? codeOf(thrown);
   // The stock exporters put the response's body in `data`.
   const said = textOf(body ?? (thrown as { data?: unknown } | undefined)?.data);
   const summary = response ? `HTTP ${code} ${response.statusMessage}` : messageOf(thrown);
-  const text = safeText(said ? `${summary}: ${said}` : summary, observed, endpoint);
-  const error =
-    text === messageOf(thrown)
-      ? thrown
-      : Object.assign(new Error(text, { cause: thrown }), { code });
+  const text = safeText(said ? `${summary}: ${said}` : summary, observed);
+  const described = Object.assign(new Error(text, { cause: thrown }), { code });
+  const error = text === messageOf(thrown) ? thrown : described;
   const retryAfter = response?.headers['retry-after'] ?? '';
   const asked = Number(retryAfter) * 1000 || Date.parse(retryAfter) - Date.now() || 0;
-  const retryAfterMillis = Math.min(
-    Math.max(asked, code === 429 ? BUSY_MILLIS : 0),
-    MAX_RETRY_AFTER_MILLIS,
-  );
+  const least = code === 429 || code === RESOURCE_EXHAUSTED ? BUSY_MILLIS : 0;
+  const retryAfterMillis = Math.min(Math.max(asked, least), MAX_RETRY_AFTER_MILLIS);
   return { accepted: false, kind: kindOf(code, text), error, retryAfterMillis };
 }
 
 function kindOf(code: unknown, text: string): Refusal['kind'] {
   const namesSize = /larger than|too large|exceeds max/i.test(text);
   if (code === 413 || (code === RESOURCE_EXHAUSTED && namesSize)) return 'too large';
-  const isUnavailable =
-    typeof code !== 'number' || [...UNAVAILABLE_HTTP, ...UNAVAILABLE_GRPC].includes(code);
-  return isUnavailable ? 'unavailable' : 'refused';
+  if (typeof code !== 'number') return 'unavailable';
+  return UNAVAILABLE.includes(code) || UNAVAILABLE_GRPC.includes(code) ? 'unavailable' : 'refused';
 }
 
 /** The message of a `Status` in JSON or protobuf, or else the body as it is. */
@@ -91,7 +80,7 @@ function textOf(body: unknown): string {
 }
 
 /** Bounded and escaped, and without the credentials that a receiver may quote. */
-function safeText(text: string, { request }: Observed, endpoint = ''): string {
+function safeText(text: string, { request, endpoint = '' }: Observed): string {
   const headers = Object.entries(request?.getHeaders() ?? {})
     .filter(([name]) => !['host', 'content-type', 'user-agent'].includes(name))
     .map(([, value]) => value);

@@ -1,7 +1,7 @@
 // An OTLP/JSON request, made straight from lines of the spool. Each record has the values that the
 // stock exporter would write, without the objects that parsing and encoding would make.
 import { isUtf8 } from 'node:buffer';
-import type { ByteWriter } from '../io/bytes.js';
+import { type ByteWriter, spanOf } from '../io/bytes.js';
 import { bodyOf } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
 import type { Severity } from '../record/types.js';
@@ -19,10 +19,11 @@ const HEAD = new RegExp(
     String.raw`,"attributes":(?=\{"audit":\{"auditId":"(${TEXT})","action":"(${TEXT})")`,
 );
 type Head = RegExpExecArray & Record<1 | 3 | 4 | 7 | 8, string>;
+const END_OF_RECORD = spanOf(']}');
 const END = ']}]}]}';
 
 /** Packs lines while they fit and are sound, stamped records. The first fits at any size. */
-export function packJson(lines: readonly Sendable[], maxBytes: number, out: ByteWriter): Packed {
+export function packJson(lines: Sendable[], maxBytes: number, out: ByteWriter): Packed | undefined {
   let [lineCount, length, scope] = [0, (out.length = 0), ''];
   try {
     for (const { bytes, resource } of lines) {
@@ -35,6 +36,7 @@ export function packJson(lines: readonly Sendable[], maxBytes: number, out: Byte
   } catch {
     // That line will be parsed, which also reports any damage.
   }
+  if (lineCount === 0) return undefined;
   out.length = length;
   out.text(END);
   // Given a body, the exporter only counts the records.
@@ -45,7 +47,7 @@ function beginResource({ attributes, schemaUrl }: Sendable['resource'], out: Byt
   out.text(out.length > 0 ? ']}]},{' : '{"resourceLogs":[{');
   if (schemaUrl) out.text(`"schemaUrl":${JSON.stringify(schemaUrl)},`);
   out.text('"resource":{"attributes":[');
-  new JsonRewriter(Buffer.from(JSON.stringify(attributes)), out).map();
+  new JsonRewriter(Buffer.from(JSON.stringify(attributes)), out).members(0);
   out.text('],"droppedAttributesCount":0},"scopeLogs":[');
 }
 
@@ -54,19 +56,20 @@ function writeRecord(line: Buffer, lastScope: string, out: ByteWriter): string {
   const input = new JsonRewriter(line, out);
   const head = isUtf8(line) && HEAD.exec(input.text);
   if (!head) throw new SyntaxError('Expected a stamped record');
-  const [all, time, observed = time, severity, scope, ids, flags, auditId, action] = head as Head;
+  const [all, time, observed, severity, scope, ids, flags, auditId, action] = head as Head;
   const group =
     scope === lastScope ? ',' : `${lastScope ? ']},' : ''}{"scope":${scope},"logRecords":[`;
+  const nanos = nanosOf(time);
   out.text(
-    `${group}{"timeUnixNano":"${nanosOf(time)}","observedTimeUnixNano":"${nanosOf(observed)}"` +
-      `,"severityNumber":${SEVERITY_NUMBERS[severity as Severity]},"severityText":"${severity}"` +
-      `,"body":{"stringValue":"${bodyOf({ action, auditId })}"},"eventName":"${action}","attributes":[`,
+    `${group}{"timeUnixNano":"${nanos}","observedTimeUnixNano":"${observed ? nanosOf(observed) : nanos}` +
+      `","severityNumber":${SEVERITY_NUMBERS[severity as Severity]},"severityText":"${severity}` +
+      `","body":{"stringValue":"${bodyOf({ action, auditId })}"},"eventName":"${action}` +
+      `"${ids ? `,"flags":${flags},${ids}` : ''},"droppedAttributesCount":0,"attributes":[`,
     'latin1',
   );
-  input.at = all.length;
-  input.map();
-  out.text(`],"droppedAttributesCount":0${ids ? `,"flags":${flags},${ids}` : ''}}`, 'latin1');
-  if (input.text.slice(input.at) !== '}\n') throw new SyntaxError('Expected the end');
+  if (input.text.slice(input.members(all.length)) !== '}\n')
+    throw new SyntaxError('Expected the end');
+  out.span(END_OF_RECORD);
   return scope;
 }
 

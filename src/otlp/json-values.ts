@@ -1,13 +1,14 @@
-import { BACKSLASH, QUOTE } from '../io/byte-codes.js';
+// Rewrites plain JSON as OTLP's keys and values, from bytes to bytes. It throws unless all is spelt
+// as `JSON.stringify` would, so strings and numbers can be copied as they stand.
+import * as Byte from '../io/byte-codes.js';
 import { type ByteWriter, type Span, spanOf, viewOf } from '../io/bytes.js';
 
-/** A pattern for what `JSON.stringify` puts between a string's quotes. */
+/** A pattern for what stands between a string's quotes. */
 export const TEXT = String.raw`[^"\\\0-\x1f]*(?:\\(?:["\\bfnrt]|u00[01][\da-f])[^"\\\0-\x1f]*)*`;
 const STRING = new RegExp(`"${TEXT}"`, 'y');
-const SHORT_INTEGER = /(?:0|-?[1-9]\d{0,14})(?![\d.e])/y;
-const [BOOLEAN, NULL, NUMBER] = [/true|false/y, /null/y, /[\d.e+-]+/y];
-/** By byte: 1 if it stands for itself in a string. */
-const IS_PLAIN = new Uint8Array(256).fill(1, 32).with(QUOTE, 0).with(BACKSLASH, 0);
+const INTEGER = /(?:0|-?[1-9]\d{0,17})(?![\d.e])/y;
+const DOUBLE = /-?(?:0|[1-9]\d*)(?:(?:\.\d*[1-9])?e[+-][1-9]\d{0,2}|\.\d*[1-9])/y;
+const [BOOLEAN, NULL] = [/true|false/y, /null/y];
 
 /** What opens each kind of value, together with the text before it, which saves a step. */
 type Openings = Record<'string' | 'integer' | 'double' | 'boolean' | 'list' | 'map' | 'null', Span>;
@@ -26,11 +27,10 @@ const AFTER_KEY = openingsAfter(',"value":');
 const [FIRST_KEY, NEXT_KEY] = [spanOf('{"key":'), spanOf('}},{"key":')];
 const [END_OF_PAIR, END_OF_ITEM, END_OF_VALUES] = [spanOf('}}'), spanOf('}'), spanOf(']}')];
 
-/** Rewrites plain JSON as OTLP's keys and values. It throws unless all is spelt as `JSON.stringify` would. */
+/** Each method takes where something starts in the input, writes it, and returns where it ends. */
 export class JsonRewriter {
   /** The input, with a character for each byte. */
   readonly text: string;
-  at = 0;
   readonly #bytes: Buffer;
   readonly #view: DataView;
   readonly #out: ByteWriter;
@@ -42,70 +42,61 @@ export class JsonRewriter {
     this.#out = out;
   }
 
-  /** Writes the pairs of the map whose opening brace comes next. */
-  map(): void {
-    if (this.text[++this.at] === '}') return void this.at++;
-    for (let before = FIRST_KEY; before === FIRST_KEY || this.#skip(','); before = NEXT_KEY) {
-      this.#string(before);
-      this.#expect(':');
-      this.#value(AFTER_KEY);
-    }
-    this.#expect('}');
-    this.#out.span(END_OF_PAIR);
+  /** The pairs of a map, or the items of a list. */
+  members(start: number): number {
+    const isMap = this.#bytes[start] === Byte.OPEN_MAP;
+    const close = isMap ? Byte.CLOSE_MAP : Byte.CLOSE_LIST;
+    if (this.#bytes[start + 1] === close) return start + 2;
+    let at = start;
+    do {
+      const isFirst = at === start;
+      if (isMap) at = this.#string(at + 1, isFirst ? FIRST_KEY : NEXT_KEY);
+      if (isMap && this.#bytes[at] !== Byte.COLON) throw new SyntaxError('Expected a colon');
+      at = this.#value(at + 1, isMap ? AFTER_KEY : isFirst ? FIRST_ITEM : NEXT_ITEM);
+    } while (this.#bytes[at] === Byte.COMMA);
+    if (this.#bytes[at] !== close) throw new SyntaxError('Expected a closing bracket');
+    this.#out.span(isMap ? END_OF_PAIR : END_OF_ITEM);
+    return at + 1;
   }
 
-  #list(): void {
-    if (this.text[++this.at] === ']') return void this.at++;
-    this.#value(FIRST_ITEM);
-    while (this.#skip(',')) this.#value(NEXT_ITEM);
-    this.#expect(']');
-    this.#out.span(END_OF_ITEM);
-  }
-
-  /** Writes an `AnyValue` up to its closing brace. */
-  #value(openings: Openings): void {
-    const { at: start, text } = this;
-    const first = text[start];
-    if (first === '"') return this.#string(openings.string);
-    if (first === '{' || first === '[') {
-      this.#out.span(first === '{' ? openings.map : openings.list);
-      if (first === '{') this.map();
-      else this.#list();
-      return this.#out.span(END_OF_VALUES);
+  /** An `AnyValue`, up to its closing brace. */
+  #value(start: number, openings: Openings): number {
+    const first = this.#bytes[start];
+    if (first === Byte.QUOTE) return this.#string(start, openings.string);
+    if (first === Byte.OPEN_MAP || first === Byte.OPEN_LIST) {
+      this.#out.span(first === Byte.OPEN_MAP ? openings.map : openings.list);
+      const end = this.members(start);
+      this.#out.span(END_OF_VALUES);
+      return end;
     }
-    if (this.#match(SHORT_INTEGER)) return this.#copy(openings.integer, start);
-    if (this.#match(BOOLEAN)) return this.#copy(openings.boolean, start);
-    if (this.#match(NULL)) return this.#out.span(openings.null);
-    const number = this.#match(NUMBER) ? text.slice(start, this.at) : '';
-    if (JSON.stringify(Number(number)) !== number) throw new SyntaxError('Expected a value');
-    this.#copy(/[.e]/.test(number) ? openings.double : openings.integer, start);
+    if (this.#has(INTEGER, start)) return this.#copy(openings.integer, start, INTEGER.lastIndex);
+    if (this.#has(DOUBLE, start)) return this.#copy(openings.double, start, DOUBLE.lastIndex);
+    if (this.#has(BOOLEAN, start)) return this.#copy(openings.boolean, start, BOOLEAN.lastIndex);
+    if (this.#has(NULL, start)) return this.#copy(openings.null, NULL.lastIndex, NULL.lastIndex);
+    throw new SyntaxError('Expected a value');
   }
 
   /** Most strings are short and have no escape, and for those a loop is quicker than the pattern. */
-  #string(opening: Span): void {
-    const { at: start, text } = this;
-    let end = start + 1;
-    while (IS_PLAIN[this.#bytes[end] ?? 0]) end++;
-    if (text[start] === '"' && text[end] === '"') this.at = end + 1;
-    else if (!this.#match(STRING)) throw new SyntaxError('Expected a string');
-    this.#copy(opening, start);
+  #string(start: number, opening: Span): number {
+    const bytes = this.#bytes;
+    const end = bytes[start] === Byte.QUOTE ? bytes.length : 0;
+    for (let at = start + 1; at < end; at++) {
+      const byte = bytes[at] as number;
+      if (byte === Byte.QUOTE) return this.#copy(opening, start, at + 1);
+      if (byte < 32 || byte === Byte.BACKSLASH) break;
+    }
+    if (this.#has(STRING, start)) return this.#copy(opening, start, STRING.lastIndex);
+    throw new SyntaxError('Expected a string');
   }
 
-  #copy(opening: Span, start: number): void {
+  #copy(opening: Span, start: number, end: number): number {
     this.#out.span(opening);
-    this.#out.copy(this.#view, start, this.at);
+    this.#out.copy(this.#view, start, end);
+    return end;
   }
 
-  #match(pattern: RegExp): boolean {
-    pattern.lastIndex = this.at;
-    return pattern.test(this.text) && (this.at = pattern.lastIndex) > 0;
-  }
-
-  #skip(character: string): boolean {
-    return this.text[this.at] === character && ++this.at > 0;
-  }
-
-  #expect(character: string): void {
-    if (!this.#skip(character)) throw new SyntaxError(`Expected ${character}`);
+  #has(pattern: RegExp, start: number): boolean {
+    pattern.lastIndex = start;
+    return pattern.test(this.text);
   }
 }

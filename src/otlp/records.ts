@@ -24,7 +24,7 @@ export interface Packed {
 }
 
 /** Parses lines for an exporter's own encoder, while they fit. The first record fits at any size. */
-export function packRecords(lines: readonly Sendable[], maxBytes: number): Packed {
+export function packRecords(lines: Sendable[], maxBytes: number): Packed {
   const records: AuditRecord[] = [];
   let [lineCount, bytes] = [0, 0];
   for (const line of lines) {

@@ -14,12 +14,6 @@ const SHUTDOWN_MILLIS = 250;
 const BODY_BYTES = 512 * 1024;
 const MAX_SPARE_BODIES = 8;
 
-/** With no record in it, nothing goes over the wire. */
-type Request = Pick<Packed, 'lineCount' | 'bytes'> & {
-  recordCount: number;
-  answer: Promise<Answer> | undefined;
-};
-
 /** Makes single attempts through an exporter. */
 export class Sender {
   /** Where it sends, without credentials, if that can be told. */
@@ -42,24 +36,18 @@ export class Sender {
     this.concurrency = this.#stock?.concurrency ?? 1;
   }
 
-  /** Sends the first lines, as many as fit `maxBytes` and at least one. The answer never rejects. */
-  send(lines: readonly Sendable[], maxBytes: number): Request {
-    const memory =
-      this.#stock?.takesJsonBody && (this.#spareBodies.pop() ?? new ByteWriter(BODY_BYTES));
-    const json = memory ? packJson(lines, maxBytes, memory) : undefined;
-    const packed = json?.lineCount ? json : packRecords(lines, maxBytes);
-    const onWritten = (): void => {
-      if (memory && packed.bytes < BODY_BYTES && this.#spareBodies.length < MAX_SPARE_BODIES)
-        this.#spareBodies.push(memory);
-    };
-    const { lineCount, records, bytes, body } = packed;
-    const answer = records.length > 0 ? this.#export(records, { onWritten }, body) : undefined;
-    return {
-      lineCount,
-      recordCount: records.length,
-      bytes,
-      answer,
-    };
+  /** Sends the first lines, as many as fit and at least one. If they hold no record, there is no answer. */
+  send(lines: Sendable[], maxBytes: number): Packed & { answer?: Promise<Answer> } {
+    const spares = this.#spareBodies;
+    const memory = this.#stock?.takesJsonBody && (spares.pop() ?? new ByteWriter(BODY_BYTES));
+    const packed = (memory && packJson(lines, maxBytes, memory)) || packRecords(lines, maxBytes);
+    if (packed.records.length === 0) return packed;
+    const onWritten = (): unknown =>
+      memory &&
+      packed.bytes < BODY_BYTES &&
+      spares.length < MAX_SPARE_BODIES &&
+      spares.push(memory);
+    return { ...packed, answer: this.#export(packed, { endpoint: this.#endpoint, onWritten }) };
   }
 
   /** Gives up the requests that are still connecting or writing, since those hold the process. */
@@ -72,13 +60,13 @@ export class Sender {
     for (const { request } of this.#inFlight) request?.destroy();
     let timer: Timer | undefined;
     const late = new Promise<void>((resolve) => (timer = after(SHUTDOWN_MILLIS, resolve).ref()));
-    await Promise.race([(async () => this.#exporter.shutdown())(), late]).finally(() =>
-      cancel(timer),
-    );
+    const done = (async () => this.#exporter.shutdown())();
+    await Promise.race([done, late]).finally(() => cancel(timer));
     this.#spareBodies.length = 0;
   }
 
-  async #export(records: unknown[], observed: Observed, body?: Buffer): Promise<Answer> {
+  async #export({ records, body }: Packed, observed: Observed): Promise<Answer> {
+    const stock = this.#stock;
     let timer: Timer | undefined;
     this.#inFlight.push(observed);
     try {
@@ -88,14 +76,12 @@ export class Sender {
           this.#exporter.export(records as ReadableLogRecord[], ({ code, error }) =>
             code === 0 ? resolve() : reject(error ?? new Error('The exporter gave no reason')),
           );
-        untraced(() =>
-          this.#stock ? this.#stock.exportOnce(observed, body, callExport) : callExport(),
-        );
+        untraced(stock ? () => stock.exportOnce(observed, body, callExport) : callExport);
       });
-      return answerOfSuccess(observed, this.#endpoint);
+      return answerOfSuccess(observed);
     } catch (error) {
       observed.request?.destroy();
-      return answerOfFailure(error, observed, this.#endpoint);
+      return answerOfFailure(error, observed);
     } finally {
       cancel(timer);
       this.#inFlight.splice(this.#inFlight.indexOf(observed), 1);

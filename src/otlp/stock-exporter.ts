@@ -28,8 +28,9 @@ type Stock = LogRecordExporter & { _delegate?: Delegate };
 
 /** What the stock exporter saw during one export and does not pass on. */
 export interface Observed {
+  endpoint: string | undefined;
   /** Called once the operating system has the whole request, whose memory is then free. */
-  onWritten?(): void;
+  onWritten(): void;
   request?: ClientRequest;
   response?: IncomingMessage;
   /** The start of the response's body. */
@@ -49,50 +50,39 @@ export class StockExporter {
   readonly concurrency: number;
   readonly #exporter: Stock;
   readonly #delegate: Delegate;
-  readonly #transport: Transport;
-  readonly #isJson: boolean;
   #agent: Promise<unknown> | undefined;
   #connectMillis = FIRST_CONNECT_MILLIS;
 
   /** Up to 0.203 they have `_loadUtils` too, with another meaning, and no `agentFactory`. */
   static recognise(exporter: Stock): StockExporter | undefined {
-    const transport = exporter._delegate?._transport?._transport;
-    const fits =
-      transport?._loadUtils && transport._parameters?.agentFactory && transport._parameters.url;
-    return fits ? new StockExporter(exporter, transport) : undefined;
+    const { _loadUtils, _parameters } = exporter._delegate?._transport?._transport ?? {};
+    const fits = _loadUtils && _parameters?.agentFactory && _parameters.url;
+    return fits ? new StockExporter(exporter) : undefined;
   }
 
-  private constructor(exporter: Stock, transport: Transport) {
+  private constructor(exporter: Stock) {
     this.#exporter = exporter;
     this.#delegate = exporter._delegate as Delegate;
-    this.#transport = transport;
     this.concurrency = this.#delegate._promiseQueue?._concurrencyLimit ?? 1;
-    this.#isJson = this.#delegate._serializer?.serializeRequest?.([])?.[0] === OPEN_MAP;
   }
 
   /** Whether it sends JSON, with no code before it that may want the records. */
   get takesJsonBody(): boolean {
     const base = Object.getPrototypeOf(Object.getPrototypeOf(this.#exporter));
-    return (
-      this.#isJson &&
-      base?.constructor.name === 'OTLPExporterBase' &&
-      this.#exporter.export === base.export
-    );
+    const isBare =
+      base?.constructor.name === 'OTLPExporterBase' && this.#exporter.export === base.export;
+    return isBare && this.#delegate._serializer?.serializeRequest?.([])?.[0] === OPEN_MAP;
   }
 
   /** Runs `callExport`, with `body` if there is one. The exporter is unchanged afterwards, so others may share it. */
   exportOnce(observed: Observed, body: Buffer | undefined, callExport: () => void): void {
-    const delegate = this.#delegate;
+    const [delegate, transport] = [this.#delegate, this.#delegate._transport?._transport];
+    const handleResponse = (answer?: Observed): unknown =>
+      (observed.partialSuccess = answer?.partialSuccess);
     this.#exporter._delegate = variantOf(delegate, {
-      _transport: variantOf(this.#transport, { _loadUtils: () => this.#connection(observed) }),
-      _serializer: variantOf(
-        delegate._serializer ?? {},
-        body ? { serializeRequest: () => body } : {},
-      ),
-      _responseHandler: {
-        handleResponse: (response?: Observed) =>
-          (observed.partialSuccess = response?.partialSuccess),
-      },
+      _transport: variantOf(transport, { _loadUtils: () => this.#connection(transport, observed) }),
+      _serializer: variantOf(delegate._serializer, body && { serializeRequest: () => body }),
+      _responseHandler: { handleResponse },
     });
     try {
       callExport();
@@ -102,14 +92,11 @@ export class StockExporter {
   }
 
   /** The stock way to get these uses `import()`, which Jest's default settings do not allow. */
-  async #connection(observed: Observed): Promise<{ agent: unknown; request: unknown }> {
-    const { url, agentFactory } = this.#transport._parameters as Required<
-      NonNullable<Transport['_parameters']>
-    >;
-    const { protocol } = new URL(url);
+  async #connection(transport: Transport | undefined, observed: Observed): Promise<object> {
+    const { protocol } = new URL(observed.endpoint as string);
     const client = protocol === 'http:' ? http : https;
     this.#agent ??= Promise.resolve(protocol)
-      .then(agentFactory)
+      .then(transport?._parameters?.agentFactory)
       .catch((error) => {
         if (/dynamic import|vm-modules|VM API/i.test(messageOf(error)))
           return new client.Agent({ keepAlive: true });
@@ -124,7 +111,7 @@ export class StockExporter {
   #watch(request: ClientRequest, observed: Observed): ClientRequest {
     observed.request = request;
     // Node also says "finish" of a request that it gave up in the middle of a write.
-    request.once('finish', () => request.socket?.destroyed === false && observed.onWritten?.());
+    request.once('finish', () => request.socket?.destroyed === false && observed.onWritten());
     request.once('response', (response) => {
       observed.response = response;
       response.on('data', (data: Buffer) => {
@@ -150,6 +137,6 @@ export class StockExporter {
   }
 }
 
-function variantOf<Original extends object>(original: Original, changes: object): Original {
-  return Object.assign(Object.create(original), changes);
+function variantOf<Original>(original: Original, changes: object | undefined): Original {
+  return Object.assign(Object.create(original ?? null), changes);
 }

@@ -1,4 +1,4 @@
-import { statfsSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { codeOf } from '../errors.js';
 import { ensureDirectory, isDiskFull } from '../io/directory.js';
@@ -18,10 +18,4 @@ export function prepareDirectory(directory: string): void {
   } catch (error) {
     if (codeOf(error) !== 'EEXIST' && !isDiskFull(error)) throw error;
   }
-}
-
-/** Room for a new segment, its cursor and a record. */
-export function diskHasRoom(directory: string): boolean {
-  const { bavail, bsize } = statfsSync(directory);
-  return bavail * bsize >= 3 * 4096;
 }

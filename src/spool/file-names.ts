@@ -12,19 +12,15 @@ export const SET_ASIDE = 'aside';
 /** The files that go with a segment. */
 export type Companion = 'cursor' | 'refusal' | 'damaged';
 
-export type SpoolFile =
-  | { kind: 'segment'; id: string; owner: string }
-  | { kind: Companion; id: string }
-  | { kind: 'newer' };
+export type SpoolFile = { kind?: 'segment' | 'newer' | Companion; id?: string; owner?: string };
 
 const NAME = /^(v1-\d{13}-[0-9a-f]{12})\.(?:([\w-]+)\.jsonl|(cursor|refusal|damaged))$/;
 
-/** What a file in the spool is, or `undefined` if it is not ours. */
-export function parseName(name: string): SpoolFile | undefined {
+/** What a file in the spool is. It has no `kind` if it is not ours. */
+export function parseName(name: string): SpoolFile {
   if (Number(/^v(\d+)-\d{13}-/.exec(name)?.[1]) > FORMAT_VERSION) return { kind: 'newer' };
   const [, id, owner, suffix] = NAME.exec(name) ?? [];
-  if (!id) return undefined;
-  return owner ? { kind: 'segment', id, owner } : { kind: suffix as Companion, id };
+  return { kind: owner ? 'segment' : (suffix as Companion | undefined), id, owner };
 }
 
 /** Ids sort by age. */

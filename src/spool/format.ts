@@ -85,11 +85,7 @@ export function recordOf(stored: StoredRecord, resource: Resource): AuditRecord 
   return unstamped ? Object.assign(record, { unstamped: true }) : record;
 }
 
-interface ParsedLine {
-  header?: Header;
-  records: StoredRecord[];
-  damaged: boolean;
-}
+type ParsedLine = { header?: Header; records: StoredRecord[]; damaged: boolean };
 
 /** A sound line holds a header or one record. A damaged one may still hold several records. */
 export function parseLine(line: string): ParsedLine {
@@ -105,16 +101,10 @@ export function parseLine(line: string): ParsedLine {
 }
 
 export function isStoredRecord(value: unknown): value is StoredRecord {
-  return (
-    isObject(value) &&
-    Array.isArray(value.time) &&
-    toHrTime(value.time) !== undefined &&
-    (value.observed === undefined ||
-      (Array.isArray(value.observed) && toHrTime(value.observed) !== undefined)) &&
-    isObject(value.scope) &&
-    isObject(value.attributes) &&
-    isObject(value.unstamped ?? value.attributes.audit)
-  );
+  if (!isObject(value) || !isObject(value.scope) || !isObject(value.attributes)) return false;
+  const times = [value.time, value.observed === undefined ? value.time : value.observed];
+  const hasTimes = times.every((time) => Array.isArray(time) && toHrTime(time) !== undefined);
+  return hasTimes && isObject(value.unstamped ?? value.attributes.audit);
 }
 
 /** For a segment that has lost both copies of its own. */

@@ -11,98 +11,74 @@ import { SegmentFile } from './segment-file.js';
 /** A file's time says nothing until it is this old, since clocks may be five minutes apart. */
 const SURELY_OLD_MILLIS = 6 * 60_000;
 
-/** A segment that no running process is sending. */
-export interface Leftover {
-  file: SegmentFile;
-  header: Header;
-  mtime: number;
-  /** Its owner has only fallen silent. */
-  writerMayWake: boolean;
-}
-
-interface Seen {
+interface Neighbour {
   file: SegmentFile;
   mtime: number;
   unchangedSince: number;
+  /** Its owner has only fallen silent. */
+  writerMayWake?: boolean;
   header?: Header;
 }
 
-/** The files in a spool's directory that this process does not own, as of the last `scan`. */
+/** A segment that no running process is sending. */
+export type Leftover = Neighbour & { header: Header };
+
+/** The files in a spool's directory that this process does not own, as of one scan. */
 export class Neighbours {
   bytes = 0;
   fileCount = 0;
   /** Segments that stay with an owner who seems alive. */
   heldCount = 0;
   /** Oldest first. */
-  leftovers: Leftover[] = [];
-  problems: AuditError[] = [];
-  readonly #directory: string;
-  readonly #owner: string;
-  readonly #silenceMillis: number;
-  #seen = new Map<string, Seen>();
+  readonly leftovers: Leftover[] = [];
+  readonly problems: AuditError[] = [];
+  readonly #segments = new Map<string, Neighbour>();
 
-  constructor(directory: string, owner: string, silenceMillis: number) {
-    this.#directory = directory;
-    this.#owner = owner;
-    this.#silenceMillis = silenceMillis;
-  }
-
-  scan(): void {
-    const names = readdirSync(this.#directory).sort();
-    const files = names.map(parseName);
-    const segmentIds = new Set(files.map((file) => file?.kind === 'segment' && file.id));
-    const before = this.#seen;
+  /** Returns what is there now. */
+  scan(directory: string, self: string, silenceMillis: number): Neighbours {
+    const now = new Neighbours();
+    const files = readdirSync(directory)
+      .sort()
+      .map((name) => ({ path: join(directory, name), ...parseName(name) }));
+    const segmentIds = new Set(files.map(({ kind, id }) => kind === 'segment' && id));
     const ended = new Map([FREE, SET_ASIDE].map((owner) => [owner, true]));
-    this.#seen = new Map();
-    this.fileCount = names.length;
-    this.bytes = this.heldCount = 0;
-    [this.leftovers, this.problems] = [[], []];
-    for (const [index, name] of names.entries()) {
-      const file = files[index];
-      const path = join(this.#directory, name);
+    now.fileCount = files.length;
+    for (const { path, kind, id = '', owner = '' } of files) {
       try {
-        if (file?.kind === 'newer') this.problems.push(tooNew(path));
-        else if (file?.kind === 'damaged') this.bytes += lstatSync(path).size;
-        else if (file?.kind === 'segment') {
-          if (file.owner.startsWith(this.#owner)) continue;
-          if (!ended.has(file.owner)) ended.set(file.owner, isKnownDead(file.owner, this.#owner));
-          this.#lookAt(name, file, before.get(name), ended.get(file.owner) as boolean);
-        } else if (file && !segmentIds.has(file.id)) {
+        if (kind === 'newer') now.problems.push(tooNew(path));
+        else if (kind === 'damaged') now.bytes += lstatSync(path).size;
+        else if (kind === 'segment' && !owner.startsWith(self)) {
+          if (!ended.has(owner)) ended.set(owner, isKnownDead(owner, self));
+          const file = new SegmentFile(directory, id, owner);
+          now.#lookAt(file, this.#segments.get(path), !ended.get(owner), silenceMillis);
+        } else if (kind && !segmentIds.has(id)) {
           // A new cursor may be about to get its segment.
-          if (file.kind === 'refusal' || isOld(lstatSync(path).mtimeMs)) rmSync(path);
+          if (kind === 'refusal' || isOld(lstatSync(path).mtimeMs)) rmSync(path);
         }
       } catch (error) {
         // Otherwise another process was quicker.
-        if (codeOf(error) !== 'ENOENT') this.problems.push(cannotTake(path, error));
+        if (codeOf(error) !== 'ENOENT') now.problems.push(cannotTake(path, error));
       }
     }
+    return now;
   }
 
-  #lookAt(
-    name: string,
-    { id, owner }: { id: string; owner: string },
-    seen: Seen | undefined,
-    hasEnded: boolean,
-  ): void {
+  #lookAt(file: SegmentFile, seen: Neighbour | undefined, mayWake: boolean, silence: number): void {
     // There may be thousands that nobody writes to, so each of those is read only once.
-    if (!seen?.header || !hasEnded) {
-      const stats = lstatSync(join(this.#directory, name));
+    if (!seen?.header || mayWake) {
+      const stats = lstatSync(file.path);
       if (!stats.isFile()) return;
-      if (seen?.mtime !== stats.mtimeMs) {
-        const file = new SegmentFile(this.#directory, id, owner);
+      if (seen?.mtime !== stats.mtimeMs)
         seen = { file, mtime: stats.mtimeMs, unchangedSince: monotonicMillis() };
-      }
       seen.file.size = stats.size;
     }
-    this.#seen.set(name, seen);
+    this.#segments.set(file.path, seen);
     this.bytes += seen.file.size;
-    const isSilent =
-      isOld(seen.mtime) || monotonicMillis() - seen.unchangedSince > this.#silenceMillis;
-    if (!hasEnded && !isSilent) return void this.heldCount++;
-    const { file, mtime } = seen;
-    const header = (seen.header ??= file.readHeader());
+    const isSilent = isOld(seen.mtime) || monotonicMillis() - seen.unchangedSince > silence;
+    if (mayWake && !isSilent) return void this.heldCount++;
+    const header = (seen.header ??= seen.file.readHeader());
     if (header.format > FORMAT_VERSION) this.problems.push(tooNew(file.path));
-    else this.leftovers.push({ file, header, mtime, writerMayWake: !hasEnded });
+    else this.leftovers.push({ ...seen, header, writerMayWake: mayWake });
   }
 }
 

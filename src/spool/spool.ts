@@ -13,7 +13,10 @@ import { takeOver } from './takeover.js';
 
 /** The most files that are held open, and that one reading takes over. */
 export const FEW_FILES = 64;
+const DENIED: unknown[] = ['EACCES', 'EPERM'];
 const CHECK_DISK = 'Check its disk and its permissions.';
+
+type Source = Segment | Leftover;
 
 export interface SpoolOptions {
   directory: string;
@@ -28,30 +31,27 @@ export interface SpoolOptions {
 export class Spool {
   readonly directory: string;
   readonly owner = newOwner();
-  readonly neighbours: Neighbours;
   readonly segments = new Set<Segment>();
-  readonly #report: Report;
+  readonly report: Report;
+  neighbours = new Neighbours();
+  /** What the directory holds: counted at each scan, and kept up with our own changes between. */
+  usedBytes = 0;
+  readonly #options: SpoolOptions;
   readonly #reportOnce: Report;
-  readonly #isOurs: SpoolOptions['isOurs'];
   /** Each is taken only when its turn comes, since there may be thousands. */
   #leftovers: Leftover[] = [];
   #isFullySeen = false;
 
   constructor(options: SpoolOptions) {
-    this.#report = options.report;
-    this.#reportOnce = once(options.report);
-    this.#isOurs = options.isOurs;
+    this.#options = options;
     this.directory = options.directory;
-    this.neighbours = new Neighbours(this.directory, this.owner, options.silenceMillis);
+    this.report = options.report;
+    this.#reportOnce = once(options.report);
     try {
-      this.neighbours.scan(); // So that the first record need not wait for the directory's size.
+      this.#scan(); // So that the first record need not wait for the directory's size.
     } catch {
-      // The first scan reports it.
+      // The first check reports it.
     }
-  }
-
-  get usedBytes(): number {
-    return [...this.segments].reduce((sum, { file }) => sum + file.size, this.neighbours.bytes);
   }
 
   /** What is still to be sent, without what is set aside. */
@@ -74,14 +74,12 @@ export class Spool {
   /** Shows that we are alive, puts back any file that went missing, and finds what others have left. */
   checkDisk(): void {
     for (const segment of this.segments) this.#tidy(segment);
-    const wasRead = this.#attempt('could not be read', () => {
-      prepareDirectory(this.directory);
-      this.neighbours.scan();
-    });
+    const wasRead = this.#attempt('could not be read', () => this.#scan());
     const { problems } = this.neighbours;
     this.#leftovers = wasRead ? this.#ours({ setAside: false }) : [];
     // Lack of permission does not pass, so no flush waits for such a file.
-    this.#isFullySeen = wasRead && problems.every(({ cause }) => !cause || isDenied(cause));
+    this.#isFullySeen =
+      wasRead && problems.every(({ cause }) => !cause || DENIED.includes(codeOf(cause)));
     for (const problem of problems) this.#reportOnce(problem);
   }
 
@@ -97,28 +95,29 @@ export class Spool {
     });
   }
 
-  /** About so many bytes of unread lines. What others left comes first, so that a busy writer cannot starve it. */
+  /** About so many bytes of unread lines. */
   read(bytes: number): Line[] {
     const lines: Line[] = [];
-    const readFrom = (segment: Segment): void => {
+    const add = (segment: Segment): void => {
       for (const line of segment.read()) if (lines.push(line) && (bytes -= line.size) <= 0) return;
     };
-    for (const source of this.#unread(FEW_FILES)) if (bytes > 0) this.#using(source, readFrom);
+    for (const source of this.#unread(this.#leftovers.slice(0, FEW_FILES)))
+      if (bytes > 0) this.#readFrom(source, add);
     return lines;
   }
 
   /** One unread line, from 0 to 1 of the way to the newest. Unless it is settled, `read` gives it too. */
   sample(position: number): Line | undefined {
-    const unread = this.#unread(Infinity);
+    const unread = this.#unread(this.#leftovers);
     const index = Math.min(Math.floor(position * unread.length), unread.length - 1);
-    return this.#using(unread[index], (each) => each.sample(position * unread.length - index));
+    return this.#readFrom(unread[index], (each) => each.sample(position * unread.length - index));
   }
 
   /** Takes each record that is set aside in turn. It must be settled, or set aside again. */
   *readSetAside(): Generator<Line, undefined> {
     // The longest untried comes first, or short-lived processes would all try the same few.
     for (const leftover of this.#ours({ setAside: true }).sort((a, b) => a.mtime - b.mtime))
-      yield* this.#using(leftover, (segment) => [...segment.read()]) ?? [];
+      yield* this.#readFrom(leftover, (segment) => [...segment.read()]) ?? [];
   }
 
   /** The lines need never be sent again. */
@@ -137,14 +136,15 @@ export class Spool {
     this.#attempt('could not move a refused record', () => {
       const head = Buffer.from(headerLines(header));
       const content = [head, ...line.records().map((each) => Buffer.from(recordLine(each)))];
-      const file = SegmentFile.create(this, content, this.#report);
-      const segment = new Segment(file, header, head.length, this.#report);
+      const file = SegmentFile.create(this, content, this.report);
+      const segment = new Segment(file, header, head.length, this.report);
       const [moved = line] = segment.read();
       file.writer?.syncNow();
       file.close();
       if (file.writer?.syncFailed) return file.delete(); // That was reported.
       segment.base = base + line.start - head.length;
       this.segments.add(segment);
+      this.usedBytes += file.size;
       this.settle([line]);
       line = moved;
     });
@@ -158,7 +158,6 @@ export class Spool {
       this.#attempt('could not set a record aside', () => file.passTo(SET_ASIDE));
     if (file.owner !== SET_ASIDE) return false;
     file.close();
-    this.neighbours.bytes += file.size;
     return this.segments.delete(line.segment);
   }
 
@@ -182,43 +181,44 @@ export class Spool {
 
   /** Syncs what is left and hands it to whichever process comes next. */
   release(): void {
-    for (const { file } of [...this.segments].filter(
-      (segment) => this.#tidy(segment) || this.segments.has(segment),
-    )) {
+    for (const segment of this.segments) this.#tidy(segment);
+    for (const { file } of this.segments) {
       file.writer?.syncNow();
-      this.#attempt('could not release a file', () =>
-        file.passTo(isSetAside(file.owner) ? SET_ASIDE : FREE),
-      );
+      const owner = isSetAside(file.owner) ? SET_ASIDE : FREE;
+      this.#attempt('could not release a file', () => file.passTo(owner));
       file.close();
     }
     this.segments.clear();
   }
 
+  #scan(): void {
+    prepareDirectory(this.directory);
+    this.neighbours = this.neighbours.scan(this.directory, this.owner, this.#options.silenceMillis);
+    this.usedBytes = this.neighbours.bytes;
+    for (const { file } of this.segments) this.usedBytes += file.size;
+  }
+
   #waiting(): Segment[] {
-    return [...this.segments].filter(
-      (each) => each.backlogBytes > 0 && !isSetAside(each.file.owner),
-    );
+    return [...this.segments].filter((each) => each.backlogBytes && !isSetAside(each.file.owner));
   }
 
   #ours({ setAside }: { setAside: boolean }): Leftover[] {
-    return this.neighbours.leftovers.filter(
-      ({ file, header }) => isSetAside(file.owner) === setAside && this.#isOurs(header),
+    const found = this.neighbours.leftovers.filter(
+      ({ file }) => isSetAside(file.owner) === setAside,
     );
+    return found.filter(({ header }) => this.#options.isOurs(header));
   }
 
-  #unread(mostLeftovers: number): (Segment | Leftover)[] {
+  /** What others left comes first, so that a busy writer cannot starve it. */
+  #unread(leftovers: Leftover[]): Source[] {
     const unread = [...this.segments].filter(({ unreadBytes }) => unreadBytes > 0);
-    const [taken, own] = [
-      unread.filter(({ base }) => base === -Infinity),
-      unread.filter(({ base }) => base > -Infinity),
-    ];
-    return [...taken, ...this.#leftovers.slice(0, mostLeftovers), ...own];
+    const taken = unread.filter(({ base }) => base === -Infinity);
+    return [...taken, ...leftovers, ...unread.filter(({ base }) => base > -Infinity)];
   }
 
-  /** Reads from a segment, which is first taken over if need be. */
-  #using<Result>(
-    source: Segment | Leftover | undefined,
-    read: (segment: Segment) => Result,
+  #readFrom<Result>(
+    source: Source | undefined,
+    read: (from: Segment) => Result,
   ): Result | undefined {
     const segment = source instanceof Segment ? source : source && this.#take(source);
     let result: Result | undefined;
@@ -230,11 +230,8 @@ export class Spool {
   #take(leftover: Leftover): Segment | undefined {
     this.#leftovers = this.#leftovers.filter((each) => each !== leftover);
     try {
-      const holdOpen = this.segments.size < FEW_FILES / 4;
-      const segment = takeOver(leftover, { owner: this.owner, holdOpen, report: this.#report });
-      if (!segment) return undefined;
-      this.segments.add(segment);
-      this.neighbours.bytes -= leftover.file.size;
+      const segment = takeOver(leftover, this, { holdOpen: this.segments.size < FEW_FILES / 4 });
+      if (segment) this.segments.add(segment);
       return segment;
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return undefined; // Another process was quicker.
@@ -261,21 +258,22 @@ export class Spool {
       segment.finalAt = 0; // If this fails, a record added to the lost file would die with the process.
       prepareDirectory(this.directory);
       const id = newSegmentId(createdAtOf(lost.id));
-      segment.file = SegmentFile.create(lost, piecesOf(lost.fd, 0, lost.size), this.#report, id);
+      segment.file = SegmentFile.create(lost, piecesOf(lost.fd, 0, lost.size), this.report, id);
       lost.close();
       segment.finalAt = finalAt;
       segment.file.writeCursor(segment.cursor);
     }
     const problem = `${lost.path} was removed, or taken over while this process stood still`;
-    this.#report(new AuditError('SPOOL_DAMAGED', problem, remedy));
+    this.report(new AuditError('SPOOL_DAMAGED', problem, remedy));
   }
 
   /** A segment goes only when its writer has finished with it and all of it is settled. Says whether it is in place. */
   #tidy(segment: Segment): boolean {
     if (!this.segments.has(segment) || !this.check(segment)) return false;
-    if (segment.backlogBytes === 0 && segment.isFinal && this.segments.delete(segment))
-      this.#attempt('could not delete a file that was delivered', () => segment.file.delete());
-    return this.segments.has(segment);
+    if (segment.backlogBytes > 0 || !segment.isFinal) return this.segments.has(segment);
+    if (this.segments.delete(segment)) this.usedBytes -= segment.file.size;
+    this.#attempt('could not delete a file that was delivered', () => segment.file.delete());
+    return false;
   }
 
   #attempt(failure: string, work: () => unknown): boolean {
@@ -284,12 +282,8 @@ export class Spool {
       return true;
     } catch (error) {
       const problem = `The spool ${this.directory} ${failure}`;
-      this.#report(new AuditError('SPOOL_FAILED', problem, CHECK_DISK, error));
+      this.report(new AuditError('SPOOL_FAILED', problem, CHECK_DISK, error));
       return false;
     }
   }
-}
-
-function isDenied(error: unknown): boolean {
-  return codeOf(error) === 'EACCES' || codeOf(error) === 'EPERM';
 }

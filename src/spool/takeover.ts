@@ -15,25 +15,23 @@ const WAKE_GRACE_MILLIS = 4 * CHECK_MILLIS;
 /** If another process was quicker, it returns nothing or throws ENOENT. A throw takes nothing. */
 export function takeOver(
   { file: found, header, writerMayWake }: Leftover,
-  { owner, holdOpen, report }: { owner: string; holdOpen: boolean; report: Report },
+  { owner, report }: { owner: string; report: Report },
+  { holdOpen }: { holdOpen: boolean },
 ): Segment | undefined {
   const file = new SegmentFile(found.directory, found.id, found.owner);
   const newOwner = isSetAside(found.owner) ? `${owner}-${SET_ASIDE}` : owner;
-  const head = Buffer.from(headerLines(header));
-  let [cursor, headerEnd] = [0 as number | undefined, 0];
+  file.measure();
+  const [cursor, head] = [file.readCursor(), Buffer.from(headerLines(header))];
+  // A header that is not as it was written reads as lines with no record.
+  const start = cursor || (file.read(0, head.length).equals(head) ? head.length : 0);
   try {
-    file.measure();
-    // Touched first, or the next process would find it silent under its new name too.
-    if (!file.touch()) return undefined;
     if (holdOpen) file.fd = openSync(file.path, 'r');
-    cursor = file.readCursor();
-    // A header that is not as it was written reads as lines with no record.
-    if (file.read(0, head.length).equals(head)) headerEnd = head.length;
-    if (!file.passTo(newOwner)) return undefined;
+    // Touched first, or the next process would find it silent under its new name too.
+    if (!file.touch() || !file.passTo(newOwner)) return undefined;
   } finally {
     if (file.owner !== newOwner) file.close();
   }
-  const segment = new Segment(file, header, cursor || headerEnd, report);
+  const segment = new Segment(file, header, start, report);
   if (writerMayWake) segment.finalAt = monotonicMillis() + WAKE_GRACE_MILLIS;
   if (cursor === undefined)
     segment.reportDamage('has lost its cursor', 'All of it is sent, so expect duplicates.');

@@ -1,10 +1,9 @@
 import type { Resource } from '@opentelemetry/resources';
-import type { Report } from '../errors.js';
-import { checkWritable, isDiskFull } from '../io/directory.js';
+import { isDiskFull } from '../io/directory.js';
 import { wallMillis } from '../io/wall-clock.js';
 import type { AuditRecord } from '../record/types.js';
 import { Capacity } from './capacity.js';
-import { diskHasRoom, prepareDirectory } from './directory.js';
+import { prepareDirectory } from './directory.js';
 import { FREE } from './file-names.js';
 import { headerLines, headerOf, recordLine } from './format.js';
 import { SegmentFile } from './segment-file.js';
@@ -18,10 +17,9 @@ const IDLE_MILLIS = 5_000;
 
 /** Appends records to this process's newest segment, within the spool's capacity. */
 export class SpoolWriter {
+  readonly capacity: Capacity;
   readonly #spool: Spool;
   readonly #destination: string | undefined;
-  readonly #report: Report;
-  readonly #capacity: Capacity;
   readonly #segmentBytes: number;
   /** The newest segment. It takes records until it is final. */
   #latest: Segment | undefined;
@@ -32,11 +30,10 @@ export class SpoolWriter {
   #writtenAt = 0;
   #closed = false;
 
-  constructor(spool: Spool, destination: string | undefined, maxBytes: number, report: Report) {
+  constructor(spool: Spool, destination: string | undefined, maxBytes: number) {
     this.#spool = spool;
     this.#destination = destination;
-    this.#report = report;
-    this.#capacity = new Capacity(spool.directory, maxBytes, report);
+    this.capacity = new Capacity(spool, maxBytes);
     this.#segmentBytes = Math.min(maxBytes / 16, MAX_SEGMENT_BYTES);
   }
 
@@ -49,9 +46,9 @@ export class SpoolWriter {
     } catch (error) {
       // Finished, so that it can be deleted to make room once it is delivered.
       this.#finishLatest();
-      throw isDiskFull(error) ? this.#capacity.fullError(error) : error;
+      throw isDiskFull(error) ? this.capacity.fullError(error) : error;
     }
-    this.#capacity.warnIfNearlyFull();
+    this.capacity.warnIfNearlyFull();
     // Set last, since `onError` may have logged a record of its own meanwhile.
     this.#toSync = segment;
   }
@@ -74,23 +71,10 @@ export class SpoolWriter {
 
   /** To be called every second or so. */
   maintain(): void {
-    const crowded = this.#capacity.usedBytes > this.#capacity.maxBytes / 2;
+    const crowded = this.#spool.usedBytes > this.capacity.maxBytes / 2;
     const idle = Math.abs(wallMillis() - this.#writtenAt) > IDLE_MILLIS;
     if (this.#latest?.backlogBytes === 0 && (idle || crowded)) this.#finishLatest();
-    this.#recount();
-    this.#capacity.warnIfNearlyFull();
-  }
-
-  /** Whether a write that failed is worth trying again. */
-  hasRoom(): boolean {
-    this.#recount();
-    try {
-      if (!this.#capacity.hasRoom || !diskHasRoom(this.#spool.directory)) return false;
-      checkWritable(this.#spool.directory);
-      return true;
-    } catch {
-      return false; // The write that failed was reported with its cause.
-    }
+    this.capacity.warnIfNearlyFull();
   }
 
   /** Before the spool gives up its segments. Records can still be appended, for the next process. */
@@ -108,7 +92,7 @@ export class SpoolWriter {
     }
     try {
       segment.file.append(line);
-      this.#capacity.usedBytes += bytes;
+      this.#spool.usedBytes += bytes;
       if (this.#closed) segment.file.writer?.syncNow();
     } finally {
       // Once closed, we own the file only during a write, so the next process can have it at once.
@@ -128,7 +112,7 @@ export class SpoolWriter {
       this.#resource === resource &&
       segment.file.size < this.#segmentBytes &&
       !segment.file.writer?.syncFailed &&
-      this.#capacity.admits(bytes) &&
+      this.capacity.admits(bytes) &&
       (!this.#closed || segment.file.passTo(this.#spool.owner))
     );
   }
@@ -141,15 +125,14 @@ export class SpoolWriter {
     const wasWriting = this.#latest?.finalAt === Infinity;
     this.#finishLatest();
     if (wasWriting || Math.abs(wallMillis() - this.#checkedAt) >= CHECK_MILLIS) this.#catchUp();
-    this.#recount();
-    if (!this.#capacity.admits(bytes + Buffer.byteLength(text))) throw this.#capacity.fullError();
+    if (!this.capacity.admits(bytes + Buffer.byteLength(text))) throw this.capacity.fullError();
     if (this.#closed || spool.segments.size >= FEW_FILES) this.#latest?.file.close();
     prepareDirectory(spool.directory);
-    const file = SegmentFile.create(spool, [text], this.#report);
-    this.#capacity.usedBytes += file.size;
+    const file = SegmentFile.create(spool, [text], spool.report);
+    this.#spool.usedBytes += file.size;
     // `onError` may have logged, and so started a segment, during the scan.
     this.#finishLatest();
-    const segment = new Segment(file, header, file.size, this.#report);
+    const segment = new Segment(file, header, file.size, spool.report);
     segment.finalAt = Infinity;
     segment.base = this.#latest ? this.#latest.base + this.#latest.file.size : 0;
     if (!this.#closed) spool.segments.add(segment);
@@ -170,9 +153,5 @@ export class SpoolWriter {
 
   #confirmInPlace(segment: Segment): void {
     if (!this.#spool.check(segment)) throw new Error(`${segment.file.path} is gone`);
-  }
-
-  #recount(): void {
-    this.#capacity.usedBytes = this.#spool.usedBytes;
   }
 }
