@@ -5,8 +5,8 @@ import { parseJson } from '../io/json-text.js';
 import { isObject } from '../options.js';
 import { hasImpliedActivity, markActivityAsImplied, ownAttributes } from '../record/derived.js';
 import { SEVERITY_NUMBERS } from '../record/event.js';
+import { isStoredRecord, recordOf, type StoredRecord, storedRecordOf } from '../record/stored.js';
 import type { AuditRecord } from '../record/types.js';
-import { isStoredRecord, recordOf, type StoredRecord, storedRecordOf } from '../spool/format.js';
 
 const FORMAT_VERSION = 1;
 /** Above what the highest `limits.maxDepth` lets through, and far below the end of the stack. */

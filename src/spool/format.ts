@@ -1,12 +1,10 @@
-import type { Attributes, HrTime, SpanContext } from '@opentelemetry/api';
+import type { Attributes } from '@opentelemetry/api';
 import { type Resource, resourceFromAttributes } from '@opentelemetry/resources';
 import { firstObjectIn, parseJson } from '../io/json-text.js';
 import { JsonWriter } from '../io/json-writer.js';
 import { isObject } from '../options.js';
-import { bodyOf } from '../record/derived.js';
-import { SEVERITY_NUMBERS } from '../record/event.js';
-import { toHrTime } from '../record/time.js';
-import type { AuditRecord, Severity } from '../record/types.js';
+import { isStoredRecord, type StoredRecord, storedRecordOf } from '../record/stored.js';
+import type { AuditRecord } from '../record/types.js';
 import { FORMAT_VERSION } from './file-names.js';
 
 /**
@@ -26,19 +24,6 @@ export interface Header {
   destination?: string | undefined;
 }
 
-/** The outbox's rows hold this too. */
-export interface StoredRecord {
-  time: HrTime;
-  /** Left out if it equals `time`. */
-  observed?: HrTime;
-  severity: string;
-  scope: AuditRecord['instrumentationScope'];
-  span?: SpanContext;
-  /** Left out of a stamped record, where these follow from the severity and the `audit` node. */
-  unstamped?: Pick<AuditRecord, 'body' | 'eventName' | 'severityNumber'>;
-  attributes: AuditRecord['attributes'];
-}
-
 export function headerOf({ attributes, schemaUrl }: Resource, destination?: string): Header {
   return { format: FORMAT_VERSION, revision: 1, resource: attributes, schemaUrl, destination };
 }
@@ -51,38 +36,6 @@ export function headerLines(header: Header): string {
 /** Valid only until the next call. */
 export function recordLine(record: AuditRecord): Buffer {
   return (json ??= new JsonWriter()).encode(storedRecordOf(record), LINE_START, '\n');
-}
-
-/** otlp/json-body.ts reads the members in this order, and leaves any other to the slower parser. */
-export function storedRecordOf(record: AuditRecord): StoredRecord {
-  const { hrTime, hrTimeObserved, spanContext: span, body, eventName, severityNumber } = record;
-  return {
-    time: hrTime,
-    observed: hrTimeObserved === hrTime ? undefined : hrTimeObserved,
-    severity: record.severityText,
-    scope: record.instrumentationScope,
-    span: span && { traceId: span.traceId, spanId: span.spanId, traceFlags: span.traceFlags },
-    unstamped: 'unstamped' in record ? { body, eventName, severityNumber } : undefined,
-    attributes: record.attributes,
-  };
-}
-
-export function recordOf(stored: StoredRecord, resource: Resource): AuditRecord {
-  const { attributes, unstamped, severity } = stored;
-  const record = {
-    hrTime: stored.time,
-    hrTimeObserved: stored.observed ?? stored.time,
-    spanContext: stored.span,
-    severityNumber: unstamped?.severityNumber ?? SEVERITY_NUMBERS[severity as Severity],
-    severityText: severity,
-    body: unstamped ? unstamped.body : bodyOf(attributes.audit),
-    eventName: unstamped ? unstamped.eventName : attributes.audit.action,
-    resource,
-    instrumentationScope: stored.scope,
-    attributes,
-    droppedAttributesCount: 0,
-  };
-  return unstamped ? Object.assign(record, { unstamped: true }) : record;
 }
 
 type ParsedLine = { header?: Header; records: StoredRecord[]; damaged: boolean };
@@ -98,13 +51,6 @@ export function parseLine(line: string): ParsedLine {
   const pieces = line.split(LINE_START).slice(1);
   const values = pieces.map((piece) => parseJson(firstObjectIn(piece)));
   return { records: values.filter(isStoredRecord), damaged: line.trim() !== '' };
-}
-
-export function isStoredRecord(value: unknown): value is StoredRecord {
-  if (!isObject(value) || !isObject(value.scope) || !isObject(value.attributes)) return false;
-  const times = [value.time, value.observed === undefined ? value.time : value.observed];
-  const hasTimes = times.every((time) => Array.isArray(time) && toHrTime(time) !== undefined);
-  return hasTimes && isObject(value.unstamped ?? value.attributes.audit);
 }
 
 /** For a segment that has lost both copies of its own. */

@@ -2,10 +2,11 @@ import { appendFileSync } from 'node:fs';
 import type { Resource } from '@opentelemetry/resources';
 import { AuditError, type Report } from '../errors.js';
 import { monotonicMillis } from '../io/timers.js';
+import { recordOf } from '../record/stored.js';
 import { millisOf } from '../record/time.js';
 import type { AuditRecord } from '../record/types.js';
 import { createdAtOf } from './file-names.js';
-import { type Header, parseLine, recordOf, resourceOf } from './format.js';
+import { type Header, parseLine, resourceOf } from './format.js';
 import type { SegmentFile } from './segment-file.js';
 
 const NOTHING = Buffer.alloc(0);
