@@ -68,11 +68,6 @@ export class Courier {
     this.#ticks = [after(0, tick), every(TICK_MILLIS, tick)];
   }
 
-  /** When a request was last accepted. */
-  get acceptedAt(): number {
-    return this.#policy.acceptedAt;
-  }
-
   /** Says that something was written. */
   wake(): void {
     this.#linger ??= after(LINGER_MILLIS, () => {

@@ -5,6 +5,7 @@ const MAX_WAIT_MILLIS = 10_000;
 const MAX_URGENT_WAIT_MILLIS = 1_000;
 /** A receiver that takes longer than this gets fewer requests at once. */
 const SLOW_MILLIS = 1_000;
+const MAX_WINDOW = 30;
 export const FIRST_ALLOWANCE = 8;
 const MAX_ALLOWANCE = 512;
 
@@ -34,9 +35,9 @@ export class Pace {
     return this.#failedAt + wait * this.#jitter;
   }
 
-  accepted({ sentAt, now }: Timing, maxWindow: number): void {
-    const isQuick = now - sentAt < SLOW_MILLIS;
-    this.window = isQuick ? Math.min(this.window + 1, maxWindow) : Math.max(this.window - 1, 1);
+  accepted({ sentAt, now }: Timing, concurrency: number): void {
+    const wanted = this.window + (now - sentAt < SLOW_MILLIS ? 1 : -1);
+    this.window = Math.max(1, Math.min(wanted, concurrency, MAX_WINDOW));
     // So many refusals in a row were no outage, so the next run may be longer.
     if (this.isAllowanceSpent) this.allowance = Math.min(2 * this.allowance, MAX_ALLOWANCE);
     this.waits = this.#unwaited = 0;

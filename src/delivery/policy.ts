@@ -62,7 +62,6 @@ const dueAt = ({ refusedAt, wait }: Required<Batch<unknown>>): number => refused
 
 export class Policy<Line extends { readonly size: number }> {
   maxBytes = MAX_REQUEST_BYTES;
-  acceptedAt = -Infinity;
   readonly #store: Store<Line>;
   readonly #concurrency: number;
   readonly #owesAllSetAside: boolean;
@@ -80,6 +79,7 @@ export class Policy<Line extends { readonly size: number }> {
   /** The suspect, its control or the set-aside record that is in flight. */
   #retrying: Batch<Line> | undefined;
   #retryTurnAt: number | undefined;
+  #acceptedAt = -Infinity;
   #notBefore = -Infinity;
   #gatherUntil = -Infinity;
   #probeCount = 0;
@@ -144,7 +144,7 @@ export class Policy<Line extends { readonly size: number }> {
     if (kind === 'probe') this.#forget(lines[0]);
     if (kind === 'control' && !answer) this.#control = undefined;
     if (!answer) return true;
-    this.acceptedAt = now;
+    this.#acceptedAt = now;
     for (const pace of [this.#pace, this.#setAsidePace]) pace.accepted(outcome, this.#concurrency);
     if (answer.rejected === 0) this.#control = { kind: 'control', lines: lines.slice(-1) };
     if (refusedAt > this.#mistakes[1]) this.#mistakes = [this.#mistakes[1], now];
@@ -199,7 +199,7 @@ export class Policy<Line extends { readonly size: number }> {
     const line = this.#store.isolate(batch.lines[0] as Line);
     const left = TO_SET_ASIDE[this.#isErratic(now) ? 'erratic' : this.#lastKind] - strikes;
     // Only an acceptance between its last two refusals shows that the record is the cause.
-    const isGuilty = strike && left <= 0 && this.acceptedAt > refusedAt;
+    const isGuilty = strike && left <= 0 && this.#acceptedAt > refusedAt;
     if (isGuilty && this.#store.setAside(line, strike)) return true;
     // A verdict that is overdue could not be carried out or proved, and is tried ever more rarely.
     const wait = Math.min(2 * lastWait, left > 0 ? 1_000 : ROUND_MILLIS);
@@ -230,7 +230,7 @@ export class Policy<Line extends { readonly size: number }> {
     const index = this.#suspects.findIndex((suspect) => dueAt(suspect) <= now);
     const suspect = this.#suspects[index];
     const lacksProof =
-      suspect && suspect.left <= 1 && suspect.refusedAt >= this.acceptedAt && !this.#pace.waits;
+      suspect && suspect.left <= 1 && suspect.refusedAt >= this.#acceptedAt && !this.#pace.waits;
     if (suspect)
       return (this.#retrying = (lacksProof && this.#control) || this.#suspects.splice(index, 1)[0]);
     if (now < this.#setAsideAt(isUrgent)) return undefined;
@@ -248,7 +248,7 @@ export class Policy<Line extends { readonly size: number }> {
     const isControlDue = this.#suspects.length > 0 ? turn % 4 === 1 : turn % 32 === rareTurn;
     const other = (isControlDue && this.#control) || (turn % 4 === 3 && this.#retry(now, isUrgent));
     if (other) return other;
-    if (turn === 1 && this.acceptedAt < 0)
+    if (turn === 1 && this.#acceptedAt < 0)
       this.#fresh = this.#fresh.concat(this.#store.read(READ_AHEAD_BYTES));
     const held = this.#parts.flatMap(({ lines }) => lines).concat(this.#fresh);
     // Bad records tend to be alike, so after the newest come the smallest and the largest.

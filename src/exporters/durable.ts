@@ -21,6 +21,7 @@ import { prepareDirectory, spoolDirectory } from '../spool/directory.js';
 import { SpoolWriter } from '../spool/writer.js';
 import { AuditExporter, HOST, SYNC, WRITE } from './audit-exporter.js';
 import { Metrics } from './metrics.js';
+import { naturalEnd } from './natural-end.js';
 import { DELIVERY, type Delivery, type Fate, RELAY, type Relaying } from './relay.js';
 
 export interface DurableAuditExporterOptions {
@@ -37,8 +38,6 @@ export interface DurableAuditExporterOptions {
 }
 
 const SILENCE_MILLIS = 30_000;
-/** An `onError` that logs can answer each delivery at a natural end with a record for the next. */
-const MAX_ECHOES = 5;
 
 const INSTRUMENTS = {
   written: ['counter', 'records.written', '{record}', 'Records written to the spool'],
@@ -93,7 +92,6 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
   #written = 0;
   #missed = 0;
   #failing = false;
-  #lastEnd: { written: number; echoes: number; failedAt?: number } | undefined;
   #closed = false;
   #leftBehind = false;
   #shutdown: Promise<void> | undefined;
@@ -148,12 +146,7 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
       hurry: () => this.#courier.hurry(),
       watchSpool: () => this.#courier.watchSpool(),
     };
-    this.#cleanUps = [
-      leave,
-      // Deferred, so that records which other listeners log at the same moment are included.
-      onProcess('beforeExit', () => void Promise.resolve().then(() => this.#beforeExit())),
-      onProcess('exit', () => this.#close()),
-    ];
+    this.#cleanUps = [leave, this.#listenForNaturalEnd(), onProcess('exit', () => this.#close())];
   }
 
   [WRITE](record: AuditRecord): void {
@@ -224,21 +217,22 @@ export class DurableAuditExporter extends AuditExporter implements Relaying {
       : settled;
   }
 
-  /** `beforeExit` comes again after this has run, so it runs only with new records and some hope. */
-  async #beforeExit(): Promise<void> {
-    const { written, echoes = 0, failedAt } = this.#lastEnd ?? {};
-    const isHopeless = failedAt === this.#courier.acceptedAt || echoes > MAX_ECHOES;
-    if (this.#written === written || isHopeless || this.#shutdown) return;
-    const end = (this.#lastEnd = { written: this.#written, echoes });
-    if (echoes === MAX_ECHOES) {
-      end.echoes++;
-      return this.#report(this.#undelivered('UNDELIVERED', 'before the end'));
-    }
-    if (!(await this.#deliverAtEnd())) {
-      this.#lastEnd.failedAt = this.#courier.acceptedAt;
-      this.#sender.abandonUnwritten();
-    }
-    if (this.#written > end.written) end.echoes++;
+  /** Deferred, so that records which other listeners log at the same moment are included. */
+  #listenForNaturalEnd(): () => void {
+    const { counts } = this.#courier;
+    const atEnd = naturalEnd({
+      counts: () => ({ written: this.#written, taken: counts.delivered + counts.rejected }),
+      deliver: async () => {
+        const isDelivered = await this.#deliverAtEnd();
+        if (!isDelivered) this.#sender.abandonUnwritten();
+        return isDelivered;
+      },
+      reportUndelivered: () => this.#report(this.#undelivered('UNDELIVERED', 'before the end')),
+    });
+    return onProcess(
+      'beforeExit',
+      () => void Promise.resolve().then(() => this.#shutdown ?? atEnd()),
+    );
   }
 
   async #deliverAtEnd(): Promise<boolean> {

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { codeOf, type Report } from '../errors.js';
 import { AppendFile } from '../io/append-file.js';
 import { NEWLINE } from '../io/byte-codes.js';
-import { parseJson } from '../io/json-text.js';
 import { isInPlace, readAt } from '../io/open-file.js';
 import { wallMillis } from '../io/wall-clock.js';
 import { isObject } from '../options.js';
@@ -119,7 +118,7 @@ export class SegmentFile {
   /** Nothing if it is lost, or holds no JSON object. */
   readCompanion(kind: Companion): Record<string, unknown> | undefined {
     try {
-      const value = parseJson(fs.readFileSync(this.pathOf(kind), 'utf8'));
+      const value: unknown = JSON.parse(fs.readFileSync(this.pathOf(kind), 'utf8'));
       return isObject(value) ? value : undefined;
     } catch {
       return undefined;

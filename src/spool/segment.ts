@@ -16,6 +16,7 @@ export class Line {
   readonly segment: Segment;
   readonly start: number;
   readonly size: number;
+  readonly resource: Resource;
   readonly #rewinds: number;
   #kept: Buffer | undefined;
 
@@ -23,11 +24,8 @@ export class Line {
     this.segment = segment;
     this.start = start;
     this.size = end - start;
+    this.resource = segment.resource;
     this.#rewinds = segment.rewinds;
-  }
-
-  get resource(): Resource {
-    return this.segment.resource;
   }
 
   /** Its segment was rewound, and gives what it holds again as new lines. */
@@ -95,7 +93,7 @@ export class Segment {
     return this.file.size - this.cursor;
   }
 
-  /** When the record at the cursor was written, or a little earlier. It may throw. */
+  /** When the record at the cursor was written, or a little earlier. */
   get oldestMillis(): number {
     const [line] = this.#unsettled(this.cursor);
     const [record] = parseLine(line?.bytes.toString() ?? '').records;

@@ -65,10 +65,11 @@ export class Spool {
     return Math.max(0, ...this.#waiting().map(({ base, file }) => base + file.size));
   }
 
-  /** When the oldest of that was written, or a little earlier. */
+  /** When the oldest record of the backlog was written, or a little earlier. */
   get oldestMillis(): number {
     const left = this.#leftovers.slice(0, 1).map(({ file }) => createdAtOf(file.id));
-    return Math.min(...left, ...this.#waiting().map(({ oldestMillis }) => oldestMillis));
+    const held = this.#waiting().map((each) => this.#readFrom(each, (from) => from.oldestMillis));
+    return Math.min(...left, ...held.map((millis) => millis ?? Infinity));
   }
 
   /** Shows that we are alive, puts back any file that went missing, and finds what others have left. */

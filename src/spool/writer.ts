@@ -20,7 +20,6 @@ export class SpoolWriter {
   readonly capacity: Capacity;
   readonly #spool: Spool;
   readonly #destination: string | undefined;
-  readonly #segmentBytes: number;
   /** The newest segment. It takes records until it is final. */
   #latest: Segment | undefined;
   #resource: Resource | undefined;
@@ -34,7 +33,6 @@ export class SpoolWriter {
     this.#spool = spool;
     this.#destination = destination;
     this.capacity = new Capacity(spool, maxBytes);
-    this.#segmentBytes = Math.min(maxBytes / 16, MAX_SEGMENT_BYTES);
   }
 
   /** When this returns, the record is in a file that some process will send. Otherwise it throws. */
@@ -110,7 +108,7 @@ export class SpoolWriter {
     return (
       segment.finalAt === Infinity &&
       this.#resource === resource &&
-      segment.file.size < this.#segmentBytes &&
+      segment.file.size < Math.min(this.capacity.maxBytes / 16, MAX_SEGMENT_BYTES) &&
       !segment.file.writer?.syncFailed &&
       this.capacity.admits(bytes) &&
       (!this.#closed || segment.file.passTo(this.#spool.owner))
@@ -129,7 +127,7 @@ export class SpoolWriter {
     if (this.#closed || spool.segments.size >= FEW_FILES) this.#latest?.file.close();
     prepareDirectory(spool.directory);
     const file = SegmentFile.create(spool, [text], spool.report);
-    this.#spool.usedBytes += file.size;
+    spool.usedBytes += file.size;
     // `onError` may have logged, and so started a segment, during the scan.
     this.#finishLatest();
     const segment = new Segment(file, header, file.size, spool.report);
@@ -147,8 +145,8 @@ export class SpoolWriter {
   /** Does the timer's work, for code that never yields, unless that would make a call slow. */
   #catchUp(): void {
     this.#checkedAt = wallMillis();
-    if (this.#spool.neighbours.fileCount + this.#spool.segments.size > 4 * FEW_FILES) return;
-    this.#spool.checkDisk();
+    const { neighbours, segments } = this.#spool;
+    if (neighbours.fileCount + segments.size <= 4 * FEW_FILES) this.#spool.checkDisk();
   }
 
   #confirmInPlace(segment: Segment): void {

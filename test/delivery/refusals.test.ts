@@ -25,6 +25,21 @@ test('when 70% of requests draw 500 at random, every record arrives', async () =
   expect([distinct(receiver.ids()), setAside(directory)]).toEqual([sorted(ids), []]);
 });
 
+test.each([429, 503])(
+  'a receiver that limits its rate with %i gets every record, in large batches',
+  async (status) => {
+    let freeAt = 0;
+    const receiver = await testReceiver(() =>
+      performance.now() < freeAt ? status : ((freeAt = performance.now() + 300), 200),
+    );
+    const { logMany, processor, directory } = durable(receiver);
+    const ids = logMany(3000);
+    await processor.forceFlush();
+    expect([distinct(receiver.ids()), setAside(directory)]).toEqual([sorted(ids), []]);
+    expect(receiver.requests.filter((request) => request.status === 200).length).toBeLessThan(100);
+  },
+);
+
 test('sound records between runs of 100 bad ones arrive, and the bad ones are set aside', async () => {
   const receiver = await testReceiver(refusingBad(400));
   const { logMany, processor, directory } = durable(receiver);

@@ -41,7 +41,7 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
     isolate: (line) => ((line.wasMoved = true), line),
     setAside: (line) => ((line.wasSetAside = true), setAside.add(line), true),
   };
-  const policy = new Policy(store, 30, 'hourly');
+  const policy = new Policy(store, Infinity, 'hourly');
 
   for (let steps = 0; now < until; steps++) {
     if (steps > 200_000) throw new Error(`Seed ${seed} does not end`);
@@ -162,6 +162,36 @@ test.each(['refused', 'unavailable'])(
     }
   },
 );
+
+test('a trickle to a receiver that fails 70% of requests has nothing set aside', () => {
+  for (const seed of seeds(10)) {
+    const [lines, { random }] = [
+      linesOf(1500, (index) => ({ at: index * 20 })),
+      randomOf(seed + 99),
+    ];
+    const refuses = () => (random() < 0.7 ? 'refused' : undefined);
+    simulate({ lines, refuses, seed, until: 3 * MINUTE, isUrgent: true });
+    const late = lines.filter((line) => !line.acceptedAt || line.wasSetAside);
+    expect([seed, late.length]).toEqual([seed, 0]);
+  }
+});
+
+test.each([
+  ['busy', 100],
+  ['busy', 500],
+  ['busy', 2000],
+  ['unavailable', 100],
+  ['unavailable', 500],
+  ['unavailable', 2000],
+])('a receiver that is %s for %i ms after each request still gets large batches', (kind, gap) => {
+  const lines = linesOf(10_000);
+  let freeAt = 0;
+  const refuses = (_lines, _bytes, now) => (now < freeAt ? kind : void (freeAt = now + gap));
+  const { requests } = simulate({ lines, refuses, seed: 1, until: 10 * MINUTE });
+  expect(lines.filter((line) => !line.acceptedAt || line.wasSetAside)).toHaveLength(0);
+  // Thirty full batches would hold them all.
+  expect(requests.filter((request) => !request.kind).length).toBeLessThan(120);
+});
 
 test('when nine requests in ten fail at random, batches are not shredded into single records', () => {
   for (const seed of seeds(20)) {

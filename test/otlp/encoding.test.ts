@@ -66,7 +66,9 @@ async function sendCopy(spool, Exporter) {
           ...logRecords.map((each) =>
             // SDK 3.x leaves out this default, which to OTLP is the same.
             JSON.stringify([
-              { ...each, droppedAttributesCount: each.droppedAttributesCount || undefined },
+              Object.entries({ droppedAttributesCount: 0, ...each }).sort(([a], [b]) =>
+                a < b ? -1 : 1,
+              ),
               scope,
               resource.attributes,
               schemaUrl,

@@ -10,10 +10,13 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { tempDirectory, testReceiver } from '../support/harness.js';
 import {
+  BAD,
   distinct,
   durable,
   EVENT,
   linesOf,
+  refusingBad,
+  setAside,
   sorted,
   spoolFiles,
   spoolText,
@@ -75,6 +78,22 @@ test.each([
     [1, 2, 3, 4, 5],
     [{ message: expect.stringContaining('lost its cursor') }],
   ]);
+});
+
+test('a corrupt line with a bad record and a sound one has only the bad one set aside', async () => {
+  const [receiver, directory] = [await testReceiver(refusingBad(400)), tempDirectory()];
+  const body = `logMany(3); logMany(1, ${JSON.stringify(BAD)}); logMany(1); process.exit()`;
+  const ids = linesOf((await startApp(receiver, directory, body).ended).stdout);
+  const [path] = spoolFiles(directory);
+  const lines = readFileSync(path, 'utf8').split(/(?<=\n)/);
+  writeFileSync(path, lines.with(5, lines[5].replace('\n', '\0')).join(''));
+  const { processor, codes } = durable(receiver, { directory });
+  await processor.forceFlush();
+  expect(distinct(receiver.ids())).toEqual(sorted(ids.toSpliced(3, 1)));
+  expect(setAside(directory).map((each) => readFileSync(each, 'utf8'))).toEqual([
+    expect.stringContaining(ids[3]),
+  ]);
+  expect(codes().filter((code) => code === 'SPOOL_DAMAGED')).toHaveLength(1);
 });
 
 test('foreign files are left alone', async () => {
