@@ -198,7 +198,8 @@ export class Courier {
 
   #noteRefusal(lines: Sendable[], { error }: Refusal): void {
     const spooled = lines.filter((line) => line instanceof Line);
-    this.spool.noteRefusal(spooled, messageOf(error));
+    for (const line of spooled) line.keep();
+    if (spooled[0]) this.spool.noteRefusal(spooled[0], messageOf(error));
     const problem = 'Audit records were not accepted';
     const remedy = `They are kept and retried. ${codeOf(error) === 404 ? CHECK_PATH : CHECK_ENDPOINT}`;
     this.#reportRefusal(new AuditError('EXPORT_FAILED', problem, remedy, error));

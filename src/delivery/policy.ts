@@ -44,7 +44,7 @@ export interface Batch<Line> {
    */
   kind: 'fresh' | 'part' | 'suspect' | 'set aside' | 'probe' | 'control';
   lines: Line[];
-  /** Refusals of just these lines while the receiver seemed to work, and the last refusal of all. */
+  /** Refusals of just these lines while the receiver seemed to work. */
   strikes?: number;
   refusedAt?: number;
   /** For a suspect: the time until its next try, and the strikes until it is set aside. */
@@ -83,6 +83,7 @@ export class Policy<Line extends { readonly size: number }> {
   #notBefore = -Infinity;
   #gatherUntil = -Infinity;
   #probeCount = 0;
+  #probedSizes: number[] = [];
   #lastKind: Refusal['kind'] = 'unavailable';
   /** The last two times that sound records were found to have been refused. An outage counts once. */
   #mistakes = [-Infinity, -Infinity] as [number, number];
@@ -113,6 +114,7 @@ export class Policy<Line extends { readonly size: number }> {
     if (this.#inFlight >= (isSearching ? 1 : pace.window)) return Infinity;
     const at = Math.max(this.#notBefore, pace.nextAt(isUrgent));
     if (now < at) return at;
+    // In order: the control before a back-off, a probe during one, parts, then new lines and retries in turns.
     const batch =
       (pace.isAllowanceSpent && this.#control) ||
       (pace.waits >= PROBE_AFTER && this.#probe(pace.waits - PROBE_AFTER, now, isUrgent)) ||
@@ -134,7 +136,7 @@ export class Policy<Line extends { readonly size: number }> {
     else if (rest.length > 0) this.#parts.unshift({ kind: 'part', lines: rest });
   }
 
-  /** Says whether work on the batch's lines has moved on, which it cannot do for ever. */
+  /** Says whether the lines came closer to being settled, which extends a patient flush. */
   answered(batch: Batch<Line>, outcome: Outcome): boolean {
     const [{ kind, lines, refusedAt = -Infinity }, { answer, now }] = [batch, outcome];
     this.#inFlight--;
@@ -182,7 +184,7 @@ export class Policy<Line extends { readonly size: number }> {
     return true;
   }
 
-  /** Queues a part again: first and whole, or with enough strikes last and in halves. Says which. */
+  /** Halves a part that has enough strikes, and otherwise puts it back in front. Says whether it halved. */
   #halve(part: Batch<Line>, now: number): boolean {
     const { lines, strikes = 0 } = part;
     const size = lines.length > LARGE_BATCH_LINES ? 'large' : 'small';
@@ -202,7 +204,7 @@ export class Policy<Line extends { readonly size: number }> {
     const isGuilty = strike && left <= 0 && this.#acceptedAt > refusedAt;
     if (isGuilty && this.#store.setAside(line, strike)) return true;
     // A verdict that is overdue could not be carried out or proved, and is tried ever more rarely.
-    const wait = Math.min(2 * lastWait, left > 0 ? 1_000 : ROUND_MILLIS);
+    const wait = Math.min(strike ? 2 * lastWait : lastWait, left > 0 ? 1_000 : ROUND_MILLIS);
     this.#suspects.push({ kind: 'suspect', lines: [line], strikes, refusedAt: now, wait, left });
     return batch.kind !== 'suspect';
   }
@@ -248,14 +250,18 @@ export class Policy<Line extends { readonly size: number }> {
     const isControlDue = this.#suspects.length > 0 ? turn % 4 === 1 : turn % 32 === rareTurn;
     const other = (isControlDue && this.#control) || (turn % 4 === 3 && this.#retry(now, isUrgent));
     if (other) return other;
-    if (turn === 1 && this.#acceptedAt < 0)
+    if (turn === 1 && this.#acceptedAt === -Infinity)
       this.#fresh = this.#fresh.concat(this.#store.read(READ_AHEAD_BYTES));
     const held = this.#parts.flatMap(({ lines }) => lines).concat(this.#fresh);
-    // Bad records tend to be alike, so after the newest come the smallest and the largest.
     const position = turn % 8 === 0 ? 1 : (++this.#probeCount * GOLDEN_RATIO) % 1;
     let line = held[Math.round(position * (held.length - 1))];
-    if (turn === 1 || turn === 2) line = held.sort((a, b) => a.size - b.size).at(1 - turn);
-    else if (turn % 2 === 0) line = this.#store.sample(position) ?? line;
+    // Bad records tend to be alike, so the first odd turns take the size that is least like those tried.
+    const oddness = ({ size }: Line): number =>
+      Math.min(...this.#probedSizes.map((tried) => Math.abs(size - tried)));
+    if (turn % 2 === 0) line = this.#store.sample(position) ?? line;
+    else if (line && turn < 32)
+      line = held.reduce((a, b) => (oddness(b) > oddness(a) ? b : a), line);
+    if (line) this.#probedSizes = [...this.#probedSizes.slice(-32), line.size];
     return line && { kind: 'probe', lines: [line] };
   }
 

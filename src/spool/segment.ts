@@ -137,15 +137,12 @@ export class Segment {
     this.#damagedStarts.add(start);
     const path = this.file.pathOf('damaged');
     const problem = `has a ${bytes.includes('\n') ? 'corrupt' : 'torn'} line at byte ${start}`;
+    const sent = 'All that is readable is sent.';
     try {
       appendFileSync(path, bytes, { mode: 0o600 });
-      this.reportDamage(problem, `All that is readable is sent. The line is kept in ${path}.`);
+      this.reportDamage(problem, `${sent} The line is kept in ${path}.`);
     } catch (error) {
-      this.reportDamage(
-        problem,
-        'All that is readable is sent. The line could not be kept.',
-        error,
-      );
+      this.reportDamage(problem, `${sent} The line could not be kept.`, error);
     }
   }
 

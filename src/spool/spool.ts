@@ -84,7 +84,7 @@ export class Spool {
     for (const problem of problems) this.#reportOnce(problem);
   }
 
-  /** Says whether the segment is in place, now if not before. */
+  /** Writes the segment again if it went missing. Returns false if that or the check failed. */
   check(segment: Segment): boolean {
     return this.#attempt('has lost a file and could not write it again', () => {
       if (!segment.file.touch()) return this.#recover(segment);
@@ -130,7 +130,7 @@ export class Spool {
         this.#attempt(failure, () => segment.file.writeCursor(segment.cursor));
   }
 
-  /** Moves a line to a file of its own, even in a full spool, so that its segment can go. If it cannot, the line stays. */
+  /** Moves a line to a file of its own, even in a full spool, so that its segment can go. Returns the line to use from now on. */
   isolate(line: Line): Line {
     if (this.#isAlone(line)) return line;
     const { header, base } = line.segment;
@@ -162,13 +162,12 @@ export class Spool {
     return this.segments.delete(line.segment);
   }
 
-  /** Holds the lines in memory, and leaves the text beside the first one's segment, for `status`. */
-  noteRefusal(lines: Line[], text: string): void {
-    for (const line of lines) line.keep();
+  /** Leaves the text beside the line's segment, for `status`. */
+  noteRefusal({ segment }: Line, text: string): void {
     const note = `${JSON.stringify({ time: new Date(wallMillis()).toISOString(), text })}\n`;
     try {
-      if (lines[0] && this.segments.has(lines[0].segment))
-        writeFileSync(lines[0].segment.file.pathOf('refusal'), note, { mode: 0o600 });
+      if (this.segments.has(segment))
+        writeFileSync(segment.file.pathOf('refusal'), note, { mode: 0o600 });
     } catch {
       // The refusal itself is reported.
     }

@@ -240,6 +240,25 @@ test.each([
 });
 
 test.each([
+  ['one of them is larger still', (index) => (index === 5 ? 2000 : 600 + (index % 50))],
+  ['they are of two other sizes', (index) => (index % 2 ? 600 : 1200)],
+])('sound records between runs of bad ones are found by their size, though %s', (_, sizeOfBad) => {
+  const lines = linesOf(1110, (index) =>
+    index % 101 < 100 ? { bad: 'refused', size: sizeOfBad(index) } : { size: 900 },
+  );
+  const { requests } = simulate({ lines, refuses: kindOfBad, seed: 1, until: 3 * SECOND });
+  expect(requests.findIndex(({ kind }) => !kind)).toBeOneOf([4, 5, 6, 7, 8]);
+});
+
+test('a doubted record arrives soon after a long outage, if the receiver then takes it', () => {
+  const lines = linesOf(100, (index) => ({ bad: index === 50 ? 'unavailable' : undefined }));
+  const refuses = (sent, _bytes, now) =>
+    now < 4 * SECOND ? kindOfBad(sent) : now < 50 * MINUTE ? 'refused' : undefined;
+  simulate({ lines, refuses, seed: 1, until: 2 * HOUR });
+  expect(lines[50].acceptedAt).toBeLessThan(50.5 * MINUTE);
+});
+
+test.each([
   ['a trickle to a distant receiver', 1500, 300],
   ['a flood', 300_000, 100],
   ['a trickle to a slow receiver', 1500, 1500],
