@@ -164,9 +164,9 @@ export class Policy<Line extends { readonly size: number }> {
     const isStrike = isExpected && !wasTooMany && this.#pace.waits === 0;
     this.#pace.refused(outcome, wasTooMany || (isExpected && kind !== 'control'));
     if (kind === 'control' && isStrike) {
-      // The receiver only seemed to work, so the strikes just before were its own fault.
       this.#mistakes = [this.#mistakes[1], now];
-      if (this.#parts[0]) this.#parts[0].strikes = 0;
+      // It may be limiting its rate, and then the strikes just before were its own doing.
+      if (this.#parts[0] && refusal.kind === 'unavailable') this.#parts[0].strikes = 0;
     }
     if (kind === 'control' || kind === 'probe') return false;
     const struck = { ...batch, strikes: (batch.strikes ?? 0) + Number(isStrike) };

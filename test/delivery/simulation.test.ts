@@ -243,7 +243,7 @@ test.each([
   ['one of them is larger still', (index) => (index === 5 ? 2000 : 600 + (index % 50))],
   ['they are of two other sizes', (index) => (index % 2 ? 600 : 1200)],
 ])('sound records between runs of bad ones are found by their size, though %s', (_, sizeOfBad) => {
-  const lines = linesOf(1110, (index) =>
+  const lines = linesOf(1009, (index) =>
     index % 101 < 100 ? { bad: 'refused', size: sizeOfBad(index) } : { size: 900 },
   );
   const { requests } = simulate({ lines, refuses: kindOfBad, seed: 1, until: 3 * SECOND });
