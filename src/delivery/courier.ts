@@ -161,10 +161,10 @@ export class Courier {
 
   async #send(batch: Batch<Sendable>, sentAt: number): Promise<void> {
     const { lines } = batch;
-    const { lineCount, records, bytes, ...sent } = this.#sender.send(lines, this.#policy.maxBytes);
+    const { lineCount, records, bytes, reply } = this.#sender.send(lines, this.#policy.maxBytes);
     this.#policy.sent(batch, lineCount);
     this.#sendSoon();
-    const answer = await sent.answer;
+    const answer = await reply;
     if (this.#isClosed) return;
     if (answer) this.lastError = answer.accepted ? undefined : answer.error;
     if (answer?.accepted === false) this.#noteRefusal(lines, answer);

@@ -36,8 +36,8 @@ export class Sender {
     this.concurrency = this.#stock?.concurrency ?? 1;
   }
 
-  /** Sends the first lines, as many as fit and at least one. If they hold no record, there is no answer. */
-  send(lines: Sendable[], maxBytes: number): Packed & { answer?: Promise<Answer> } {
+  /** Sends the first lines, as many as fit and at least one. If they hold no record, there is no reply. */
+  send(lines: Sendable[], maxBytes: number): Packed & { reply?: Promise<Answer> } {
     const spares = this.#spareBodies;
     const memory = this.#stock?.takesJsonBody && (spares.pop() ?? new ByteWriter(BODY_BYTES));
     const packed = (memory && packJson(lines, maxBytes, memory)) || packRecords(lines, maxBytes);
@@ -47,7 +47,7 @@ export class Sender {
       packed.bytes < BODY_BYTES &&
       spares.length < MAX_SPARE_BODIES &&
       spares.push(memory);
-    return { ...packed, answer: this.#export(packed, { endpoint: this.#endpoint, onWritten }) };
+    return { ...packed, reply: this.#export(packed, { endpoint: this.#endpoint, onWritten }) };
   }
 
   /** Gives up the requests that are still connecting or writing, since those hold the process. */
