@@ -52,8 +52,14 @@ export function recordOf(stored: StoredRecord, resource: Resource): AuditRecord 
 }
 
 export function isStoredRecord(value: unknown): value is StoredRecord {
-  if (!isObject(value) || !isObject(value.scope) || !isObject(value.attributes)) return false;
-  const times = [value.time, value.observed === undefined ? value.time : value.observed];
-  const hasTimes = times.every((time) => Array.isArray(time) && toHrTime(time) !== undefined);
-  return hasTimes && isObject(value.unstamped ?? value.attributes.audit);
+  return (
+    isObject(value) &&
+    Array.isArray(value.time) &&
+    toHrTime(value.time) !== undefined &&
+    (value.observed === undefined ||
+      (Array.isArray(value.observed) && toHrTime(value.observed) !== undefined)) &&
+    isObject(value.scope) &&
+    isObject(value.attributes) &&
+    isObject(value.unstamped ?? value.attributes.audit)
+  );
 }
