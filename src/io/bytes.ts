@@ -17,7 +17,7 @@ export function spanOf(text: string): Span {
 /**
  * For valid UTF-8 only. It is copied as doubles, eight bytes at a time, which is exact because no
  * eight bytes of it read as NaN. The last step may overlap the one before. For the short runs in a
- * record this is quicker than a loop over bytes or `Buffer.copy`, by a tenth of a delivered record's CPU.
+ * record this is quicker than a loop over bytes or `Buffer.copy`. docs/performance.md has the gain.
  */
 function copyBytes(
   from: DataView,
