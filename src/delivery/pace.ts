@@ -3,8 +3,8 @@ const WAIT_GROWTH = 1.3;
 const MAX_WAIT_MILLIS = 10_000;
 /** While someone waits for a flush. */
 const MAX_URGENT_WAIT_MILLIS = 1_000;
-/** A receiver that takes longer than this gets fewer requests at once. */
-const SLOW_MILLIS = 1_000;
+/** A quick answer opens the window fast, and a slow one narrows it. */
+const [QUICK_MILLIS, SLOW_MILLIS] = [250, 1_000];
 const MAX_WINDOW = 30;
 export const FIRST_ALLOWANCE = 8;
 const MAX_ALLOWANCE = 512;
@@ -36,8 +36,8 @@ export class Pace {
   }
 
   accepted({ sentAt, now }: Timing, concurrency: number): void {
-    const wanted = this.window + (now - sentAt < SLOW_MILLIS ? 1 : -1);
-    this.window = Math.max(1, Math.min(wanted, concurrency, MAX_WINDOW));
+    const step = now - sentAt < QUICK_MILLIS ? 3 : now - sentAt < SLOW_MILLIS ? 1 : -1;
+    this.window = Math.max(1, Math.min(this.window + step, concurrency, MAX_WINDOW));
     // So many refusals in a row were no outage, so the next run may be longer.
     if (this.isAllowanceSpent) this.allowance = Math.min(2 * this.allowance, MAX_ALLOWANCE);
     this.waits = this.#unwaited = 0;
