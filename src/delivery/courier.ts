@@ -1,5 +1,6 @@
 import { AuditError, codeOf, messageOf, once, type Report } from '../errors.js';
 import { after, cancel, every, inBackground, monotonicMillis, nextTurn } from '../io/timers.js';
+import type { Timer } from '../io/timers.js';
 import type { Acceptance, Refusal } from '../otlp/answer.js';
 import type { Sendable } from '../otlp/records.js';
 import type { Sender } from '../otlp/sender.js';
@@ -37,9 +38,9 @@ export class Courier {
   readonly #policy: Policy<Sendable>;
   readonly #relayed = new Map<Sendable, (fate: Fate) => void>();
   readonly #flushes = new Set<{ noteProgress(lines: Sendable[]): void; endIfDone(): void }>();
-  readonly #ticks: NodeJS.Timeout[];
-  #linger: NodeJS.Timeout | undefined;
-  #wait: NodeJS.Timeout | undefined;
+  readonly #ticks: Timer[];
+  #linger: Timer | undefined;
+  #wait: Timer | undefined;
   #hurriedAt = -Infinity;
   #isDue = false;
   #isClosed = false;
@@ -93,7 +94,8 @@ export class Courier {
   /** Sends a record that is not in the spool, and never puts it there. */
   relay(record: AuditRecord): Promise<Fate> {
     if (this.#isClosed) return Promise.resolve({ outcome: 'unsent' });
-    const [bytes, { resource }] = [Buffer.from(recordLine(record)), record];
+    const bytes = Buffer.from(recordLine(record));
+    const { resource } = record;
     const line = { size: bytes.length, bytes, resource, records: () => [{ ...record }] };
     this.#policy.add(line);
     this.#sendSoon();
@@ -106,7 +108,8 @@ export class Courier {
    */
   flush(millis: number, { patient }: { patient: boolean }): Promise<boolean> {
     this.#checkDisk();
-    const [{ end }, relayed] = [this.spool, new Set(this.#relayed.keys())];
+    const { end } = this.spool;
+    const relayed = new Set(this.#relayed.keys());
     const covers = (line: Sendable): boolean =>
       line instanceof Line ? line.segment.base + line.start < end : relayed.has(line);
     const isSettled = (): boolean =>
@@ -186,7 +189,8 @@ export class Courier {
       this.spool.report(new AuditError('EXPORT_PARTIAL', problem, remedy, cause));
     } else if (cause && cause.message !== this.#lastWarning) {
       this.#lastWarning = cause.message;
-      const [problem, remedy] = ['The receiver gave a warning', 'It has accepted the records.'];
+      const problem = 'The receiver gave a warning';
+      const remedy = 'It has accepted the records.';
       this.spool.report(new AuditError('EXPORT_WARNING', problem, remedy, cause));
     }
     const spooled = lines.filter((line) => line instanceof Line);

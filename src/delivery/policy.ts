@@ -138,10 +138,13 @@ export class Policy<Line extends { readonly size: number }> {
 
   /** Says whether the lines came closer to being settled, which extends a patient flush. */
   answered(batch: Batch<Line>, outcome: Outcome): boolean {
-    const [{ kind, lines, refusedAt = -Infinity }, { answer, now }] = [batch, outcome];
+    const { kind, lines, refusedAt = -Infinity } = batch;
+    const { answer, now } = outcome;
     this.#inFlight--;
-    if (batch === this.#retrying)
-      [this.#retrying, this.#retryTurnAt] = [undefined, now + LINGER_MILLIS];
+    if (batch === this.#retrying) {
+      this.#retrying = undefined;
+      this.#retryTurnAt = now + LINGER_MILLIS;
+    }
     if (answer?.accepted === false) return this.#refused(batch, answer, outcome);
     if (kind === 'probe') this.#forget(lines[0]);
     if (kind === 'control' && !answer) this.#control = undefined;
@@ -154,7 +157,8 @@ export class Policy<Line extends { readonly size: number }> {
   }
 
   #refused(batch: Batch<Line>, refusal: Refusal, outcome: Outcome): boolean {
-    const [{ kind, lines }, { now }] = [batch, outcome];
+    const { kind, lines } = batch;
+    const { now } = outcome;
     this.#notBefore = Math.max(this.#notBefore, now + refusal.retryAfterMillis);
     if (kind === 'set aside') return this.#putBack(lines[0] as Line, refusal, outcome);
     this.#lastKind = refusal.kind;
@@ -188,11 +192,13 @@ export class Policy<Line extends { readonly size: number }> {
   #halve(part: Batch<Line>, now: number): boolean {
     const { lines, strikes = 0 } = part;
     const size = lines.length > LARGE_BATCH_LINES ? 'large' : 'small';
-    const halves = [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)];
-    const isDue = strikes >= TO_HALVE[this.#isErratic(now) ? 'erratic' : size];
-    if (isDue) for (const half of halves) this.#parts.push({ kind: 'part', lines: half });
-    else this.#parts.unshift(part);
-    return isDue;
+    if (strikes < TO_HALVE[this.#isErratic(now) ? 'erratic' : size]) {
+      this.#parts.unshift(part);
+      return false;
+    }
+    for (const half of [lines.slice(0, lines.length >> 1), lines.slice(lines.length >> 1)])
+      this.#parts.push({ kind: 'part', lines: half });
+    return true;
   }
 
   /** For a line that was refused alone. `strike` is that refusal, if it counts. */
@@ -237,8 +243,10 @@ export class Policy<Line extends { readonly size: number }> {
       return (this.#retrying = (lacksProof && this.#control) || this.#suspects.splice(index, 1)[0]);
     if (now < this.#setAsideAt(isUrgent)) return undefined;
     const { value: line } = (this.#round ??= this.#store.readSetAside()).next();
-    if (!line) [this.#round, this.#nextRoundAt] = [undefined, now + ROUND_MILLIS];
-    return (this.#retrying = line && { kind: 'set aside', lines: [line] });
+    if (line) return (this.#retrying = { kind: 'set aside', lines: [line] });
+    this.#round = undefined;
+    this.#nextRoundAt = now + ROUND_MILLIS;
+    return undefined;
   }
 
   /** Looks for one record that is accepted, which tells bad records from an outage. */

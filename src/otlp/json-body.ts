@@ -24,14 +24,18 @@ const END = ']}]}]}';
 
 /** Packs lines while they fit and are sound, stamped records. The first fits at any size. */
 export function packJson(lines: Sendable[], maxBytes: number, out: ByteWriter): Packed | undefined {
-  let [lineCount, length, scope] = [0, (out.length = 0), ''];
+  out.length = 0;
+  let lineCount = 0;
+  let length = 0;
+  let scope = '';
   try {
     for (const { bytes, resource } of lines) {
       const isNewResource = resource !== lines[lineCount - 1]?.resource;
       if (isNewResource) beginResource(resource, out);
       scope = writeRecord(bytes, isNewResource ? '' : scope, out);
       if (lineCount > 0 && out.length + END.length > maxBytes) break;
-      [lineCount, length] = [lineCount + 1, out.length];
+      lineCount++;
+      length = out.length;
     }
   } catch {
     // That line will be parsed, which also reports any damage.

@@ -28,7 +28,9 @@ export function packRecords(lines: Sendable[], maxBytes: number): Packed {
   const records: AuditRecord[] = [];
   let [lineCount, bytes] = [0, 0];
   for (const line of lines) {
-    const [last, more, { attributes }] = [records.at(-1), line.records(), line.resource];
+    const last = records.at(-1);
+    const more = line.records();
+    const { attributes } = line.resource;
     let total = more.reduce((sum, record) => sum + bytesBeyondLine(record), bytes + line.size);
     if (line.resource !== last?.resource)
       total += Buffer.byteLength(JSON.stringify(attributes)) + bytesBeyondJson(attributes);

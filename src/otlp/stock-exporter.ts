@@ -50,6 +50,7 @@ export class StockExporter {
   readonly concurrency: number;
   readonly #exporter: Stock;
   readonly #delegate: Delegate;
+  readonly #isJson: boolean;
   #agent: Promise<unknown> | undefined;
   #connectMillis = FIRST_CONNECT_MILLIS;
 
@@ -64,19 +65,20 @@ export class StockExporter {
     this.#exporter = exporter;
     this.#delegate = exporter._delegate as Delegate;
     this.concurrency = this.#delegate._promiseQueue?._concurrencyLimit ?? 1;
+    this.#isJson = this.#delegate._serializer?.serializeRequest?.([])?.[0] === OPEN_MAP;
   }
 
   /** Whether it sends JSON, with no code before it that may want the records. */
   get takesJsonBody(): boolean {
     const base = Object.getPrototypeOf(Object.getPrototypeOf(this.#exporter));
-    const isBare =
-      base?.constructor.name === 'OTLPExporterBase' && this.#exporter.export === base.export;
-    return isBare && this.#delegate._serializer?.serializeRequest?.([])?.[0] === OPEN_MAP;
+    const isStock = base?.constructor.name === 'OTLPExporterBase';
+    return this.#isJson && isStock && this.#exporter.export === base.export;
   }
 
   /** Runs `callExport`, with `body` if there is one. The exporter is unchanged afterwards, so others may share it. */
   exportOnce(observed: Observed, body: Buffer | undefined, callExport: () => void): void {
-    const [delegate, transport] = [this.#delegate, this.#delegate._transport?._transport];
+    const delegate = this.#delegate;
+    const transport = delegate._transport?._transport;
     const handleResponse = (answer?: Observed): unknown =>
       (observed.partialSuccess = answer?.partialSuccess);
     this.#exporter._delegate = variantOf(delegate, {

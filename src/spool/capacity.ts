@@ -27,10 +27,10 @@ export class Capacity {
   hasRoom(): boolean {
     const { directory, usedBytes } = this.#spool;
     try {
-      if (usedBytes > this.maxBytes * REOPEN_AT) return false;
-      checkWritable(directory);
       const { bavail, bsize } = statfsSync(directory);
-      return bavail * bsize >= LEAST_DISK_BYTES;
+      if (usedBytes > this.maxBytes * REOPEN_AT || bavail * bsize < LEAST_DISK_BYTES) return false;
+      checkWritable(directory);
+      return true;
     } catch {
       return false; // The write that failed was reported with its cause.
     }
@@ -54,11 +54,7 @@ export class Capacity {
   fullError(diskError?: unknown): AuditError {
     const full = diskError ? 'is on a full disk' : `has reached maxBytes (${this.maxBytes})`;
     const problem = `The spool ${this.#spool.directory} ${full}, so a record went to stderr instead`;
-    return new AuditError(
-      'SPOOL_FULL',
-      problem,
-      diskError ? 'Free some space.' : REMEDY,
-      diskError,
-    );
+    const remedy = diskError ? 'Free some space.' : REMEDY;
+    return new AuditError('SPOOL_FULL', problem, remedy, diskError);
   }
 }

@@ -1,8 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { codeOf } from '../errors.js';
+import { recordOf } from '../record/stored.js';
 import { millisOf } from '../record/time.js';
 import { FORMAT_VERSION, isSetAside, parseName } from './file-names.js';
-import { parseLine } from './format.js';
+import { parseLine, resourceOf } from './format.js';
 import { SegmentFile } from './segment-file.js';
 
 export type RecordSummary = { time: string; auditId?: string; action: string; file: string };
@@ -44,9 +45,12 @@ export function inspectSpool(directory: string): SpoolStatus {
 
 function inspectSegment(status: SpoolStatus, name: string, file: SegmentFile): void {
   file.measure();
-  const { format, resource, destination = null } = file.readHeader();
-  if (format > FORMAT_VERSION) return void status.newerFormat.push(name);
-  const [{ backlog, sources }, service] = [status, String(resource['service.name'])];
+  const header = file.readHeader();
+  if (header.format > FORMAT_VERSION) return void status.newerFormat.push(name);
+  const { backlog, sources } = status;
+  const resource = resourceOf(header);
+  const service = String(header.resource['service.name']);
+  const destination = header.destination ?? null;
   let source = sources.find((each) => each.service === service && each.destination === destination);
   if (!source) sources.push((source = { service, destination, records: 0, lastRefusal: null }));
   const refusal = file.readCompanion('refusal');
@@ -56,9 +60,9 @@ function inspectSegment(status: SpoolStatus, name: string, file: SegmentFile): v
   for (const { start, end } of file.lines(file.readCursor() ?? 0)) {
     const { records, damaged } = parseLine(file.read(start, end - start).toString());
     if (damaged && status.damaged.at(-1) !== name) status.damaged.push(name);
-    for (const { time: eventTime, observed = eventTime, unstamped, attributes } of records) {
-      const time = new Date(millisOf(observed)).toISOString();
-      const action = unstamped ? unstamped.eventName : attributes.audit.action;
+    for (const stored of records) {
+      const { hrTimeObserved, attributes, eventName: action } = recordOf(stored, resource);
+      const time = new Date(millisOf(hrTimeObserved)).toISOString();
       const summary = { time, auditId: attributes.audit?.auditId, action, file: name };
       source.records++;
       if (isSetAside(file.owner)) status.setAside.push(summary);

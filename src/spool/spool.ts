@@ -123,10 +123,11 @@ export class Spool {
 
   /** The lines need never be sent again. */
   settle(lines: readonly Line[]): void {
+    const cursors = new Map(lines.map(({ segment }) => [segment, segment.cursor]));
     for (const line of lines) line.segment.settle(line);
     const failure = 'could not note its progress, so a restart may repeat records';
-    for (const segment of new Set(lines.map((line) => line.segment)))
-      if (this.#tidy(segment))
+    for (const [segment, before] of cursors)
+      if (this.#tidy(segment) && segment.cursor !== before)
         this.#attempt(failure, () => segment.file.writeCursor(segment.cursor));
   }
 
@@ -203,10 +204,9 @@ export class Spool {
   }
 
   #ours({ setAside }: { setAside: boolean }): Leftover[] {
-    const found = this.neighbours.leftovers.filter(
-      ({ file }) => isSetAside(file.owner) === setAside,
+    return this.neighbours.leftovers.filter(
+      ({ file, header }) => isSetAside(file.owner) === setAside && this.#options.isOurs(header),
     );
-    return found.filter(({ header }) => this.#options.isOurs(header));
   }
 
   /** What others left comes first, so that a busy writer cannot starve it. */

@@ -21,7 +21,8 @@ export function takeOver(
   const file = new SegmentFile(found.directory, found.id, found.owner);
   const newOwner = isSetAside(found.owner) ? `${owner}-${SET_ASIDE}` : owner;
   file.measure();
-  const [cursor, head] = [file.readCursor(), Buffer.from(headerLines(header))];
+  const cursor = file.readCursor();
+  const head = Buffer.from(headerLines(header));
   // A header that is not as it was written reads as lines with no record.
   const start = cursor || (file.read(0, head.length).equals(head) ? head.length : 0);
   try {
