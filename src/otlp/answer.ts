@@ -3,7 +3,7 @@ import { escapeControls } from '../formats/escape.js';
 import { parseJson } from '../io/json-text.js';
 import { MASK, SecretNames } from '../masking/secret-names.js';
 import { maskText } from '../masking/secret-text.js';
-import type { Observed } from './stock-exporter.js';
+import type { Observed } from './exporter-driver.js';
 
 export interface Acceptance {
   accepted: true;

@@ -17,7 +17,7 @@ export interface Sendable {
 export interface Packed {
   /** How many of the lines that were offered it holds. */
   lineCount: number;
-  records: unknown[];
+  records: AuditRecord[];
   /** As OTLP/JSON, or a little more. */
   bytes: number;
   body?: Buffer;

@@ -1,4 +1,4 @@
-import type { LogRecordExporter, ReadableLogRecord } from '@opentelemetry/sdk-logs';
+import type { LogRecordExporter } from '@opentelemetry/sdk-logs';
 import { ByteWriter } from '../io/bytes.js';
 import { after, cancel, type Timer } from '../io/timers.js';
 import { untraced } from '../sdk/globals.js';
@@ -6,7 +6,7 @@ import { type Answer, answerOfFailure, answerOfSuccess } from './answer.js';
 import { destinationOf } from './endpoint.js';
 import { packJson } from './json-body.js';
 import { type Packed, packRecords, type Sendable } from './records.js';
-import { endpointOf, type Observed, StockExporter } from './stock-exporter.js';
+import { type Done, ExporterDriver, type Observed } from './exporter-driver.js';
 
 /** For an exporter that never calls back. */
 const ANSWER_MILLIS = 60_000;
@@ -21,8 +21,7 @@ export class Sender {
   /** How many requests it may have in flight. */
   readonly concurrency: number;
   readonly #exporter: LogRecordExporter;
-  readonly #stock: StockExporter | undefined;
-  readonly #endpoint: string | undefined;
+  readonly #driver: ExporterDriver;
   /** Not a Set, which would hold on to its former members until a full garbage collection. */
   readonly #inFlight: Observed[] = [];
   /** Used again and again, since fresh memory for each body brings on full garbage collections. */
@@ -30,16 +29,15 @@ export class Sender {
 
   constructor(exporter: LogRecordExporter) {
     this.#exporter = exporter;
-    this.#stock = StockExporter.recognise(exporter);
-    this.#endpoint = endpointOf(exporter);
-    this.destination = destinationOf(this.#endpoint);
-    this.concurrency = this.#stock?.concurrency ?? 1;
+    this.#driver = new ExporterDriver(exporter);
+    this.destination = destinationOf(this.#driver.endpoint);
+    this.concurrency = this.#driver.concurrency;
   }
 
   /** Sends the first lines, as many as fit and at least one. If they hold no record, there is no reply. */
   send(lines: Sendable[], maxBytes: number): Packed & { reply?: Promise<Answer> } {
     const spares = this.#spareBodies;
-    const memory = this.#stock?.takesJsonBody && (spares.pop() ?? new ByteWriter(BODY_BYTES));
+    const memory = this.#driver.takesJsonBody && (spares.pop() ?? new ByteWriter(BODY_BYTES));
     const packed = (memory && packJson(lines, maxBytes, memory)) || packRecords(lines, maxBytes);
     if (packed.records.length === 0) return packed;
     const onWritten = (): unknown =>
@@ -47,7 +45,8 @@ export class Sender {
       packed.bytes < BODY_BYTES &&
       spares.length < MAX_SPARE_BODIES &&
       spares.push(memory);
-    return { ...packed, reply: this.#export(packed, { endpoint: this.#endpoint, onWritten }) };
+    const observed = { endpoint: this.#driver.endpoint, onWritten };
+    return { ...packed, reply: this.#export(packed, observed) };
   }
 
   /** Gives up the requests that are still connecting or writing, since those hold the process. */
@@ -65,18 +64,15 @@ export class Sender {
     this.#spareBodies.length = 0;
   }
 
-  async #export({ records, body }: Packed, observed: Observed): Promise<Answer> {
-    const stock = this.#stock;
+  async #export(packed: Packed, observed: Observed): Promise<Answer> {
     let timer: Timer | undefined;
     this.#inFlight.push(observed);
     try {
       await new Promise<void>((resolve, reject) => {
         timer = after(ANSWER_MILLIS, () => reject(new Error('The exporter gave no answer')));
-        const callExport = (): void =>
-          this.#exporter.export(records as ReadableLogRecord[], ({ code, error }) =>
-            code === 0 ? resolve() : reject(error ?? new Error('The exporter gave no reason')),
-          );
-        untraced(stock ? () => stock.exportOnce(observed, body, callExport) : callExport);
+        const done: Done = ({ code, error }) =>
+          code === 0 ? resolve() : reject(error ?? new Error('The exporter gave no reason'));
+        untraced(() => this.#driver.export(packed, observed, done));
       });
       return answerOfSuccess(observed);
     } catch (error) {

@@ -7,6 +7,7 @@ import type { LogRecordExporter } from '@opentelemetry/sdk-logs';
 import { messageOf } from '../errors.js';
 import { OPEN_MAP } from '../io/byte-codes.js';
 import { after, cancel } from '../io/timers.js';
+import type { Packed } from './records.js';
 
 const FIRST_CONNECT_MILLIS = 3_000;
 const MAX_ANSWER_BYTES = 4096;
@@ -25,6 +26,7 @@ interface Delegate {
 }
 
 type Stock = LogRecordExporter & { _delegate?: Delegate };
+export type Done = Parameters<Stock['export']>[1];
 
 /** What the stock exporter saw during one export and does not pass on. */
 export interface Observed {
@@ -38,67 +40,61 @@ export interface Observed {
   partialSuccess?: { rejectedLogRecords?: number | string; errorMessage?: string } | undefined;
 }
 
-/** The URL or gRPC address of a stock exporter of any version. */
-export function endpointOf({ _delegate }: Stock): string | undefined {
-  const { url, address } =
-    (_delegate?._transport?._transport ?? _delegate?._transport)?._parameters ?? {};
-  return url ?? (address && `grpc://${address}`);
-}
-
-/** Makes a stock HTTP exporter try once, on a socket that does not keep the process alive. */
-export class StockExporter {
-  readonly concurrency: number;
+/** Calls an exporter. A stock HTTP one tries only once, on a socket that does not keep the process alive. */
+export class ExporterDriver {
+  /** The URL or gRPC address of a stock exporter of any version. */
+  readonly endpoint: string | undefined;
+  readonly concurrency: number = 1;
   readonly #exporter: Stock;
-  readonly #delegate: Delegate;
-  readonly #isJson: boolean;
+  /** Only if its insides are as this file expects. */
+  readonly #transport: Transport | undefined;
+  readonly #isJson: boolean = false;
   #agent: Promise<unknown> | undefined;
   #connectMillis = FIRST_CONNECT_MILLIS;
 
-  /** Up to 0.203 they have `_loadUtils` too, with another meaning, and no `agentFactory`. */
-  static recognise(exporter: Stock): StockExporter | undefined {
-    const { _loadUtils, _parameters } = exporter._delegate?._transport?._transport ?? {};
-    const fits = _loadUtils && _parameters?.agentFactory && _parameters.url;
-    return fits ? new StockExporter(exporter) : undefined;
-  }
-
-  private constructor(exporter: Stock) {
+  constructor(exporter: Stock) {
     this.#exporter = exporter;
-    this.#delegate = exporter._delegate as Delegate;
-    this.concurrency = this.#delegate._promiseQueue?._concurrencyLimit ?? 1;
-    this.#isJson = this.#delegate._serializer?.serializeRequest?.([])?.[0] === OPEN_MAP;
+    const { _transport: outer, _serializer, _promiseQueue } = exporter._delegate ?? {};
+    const { url, address, agentFactory } = (outer?._transport ?? outer)?._parameters ?? {};
+    this.endpoint = url ?? (address && `grpc://${address}`);
+    // Up to 0.203 they have `_loadUtils` too, with another meaning, and no `agentFactory`.
+    if (!outer?._transport?._loadUtils || !agentFactory || !url) return;
+    this.#transport = outer._transport;
+    this.concurrency = _promiseQueue?._concurrencyLimit ?? 1;
+    this.#isJson = _serializer?.serializeRequest?.([])?.[0] === OPEN_MAP;
   }
 
   /** Whether it sends JSON, with no code before it that may want the records. */
   get takesJsonBody(): boolean {
+    if (!this.#isJson) return false;
     const base = Object.getPrototypeOf(Object.getPrototypeOf(this.#exporter));
-    const isStock = base?.constructor.name === 'OTLPExporterBase';
-    return this.#isJson && isStock && this.#exporter.export === base.export;
+    return base?.constructor.name === 'OTLPExporterBase' && this.#exporter.export === base.export;
   }
 
-  /** Runs `callExport`, with `body` if there is one. The exporter is unchanged afterwards, so others may share it. */
-  exportOnce(observed: Observed, body: Buffer | undefined, callExport: () => void): void {
-    const delegate = this.#delegate;
-    const transport = delegate._transport?._transport;
+  /** Sends `body` if there is one. The exporter is unchanged afterwards, so others may share it. */
+  export({ records, body }: Packed, observed: Observed, done: Done): void {
+    if (!this.#transport) return this.#exporter.export(records, done);
+    const delegate = this.#exporter._delegate as Delegate;
     const handleResponse = (answer?: Observed): unknown =>
       (observed.partialSuccess = answer?.partialSuccess);
     this.#exporter._delegate = variantOf(delegate, {
-      _transport: variantOf(transport, { _loadUtils: () => this.#connection(transport, observed) }),
+      _transport: variantOf(this.#transport, { _loadUtils: () => this.#connection(observed) }),
       _serializer: variantOf(delegate._serializer, body && { serializeRequest: () => body }),
       _responseHandler: { handleResponse },
     });
     try {
-      callExport();
+      this.#exporter.export(records, done);
     } finally {
       this.#exporter._delegate = delegate;
     }
   }
 
   /** The stock way to get these uses `import()`, which Jest's default settings do not allow. */
-  async #connection(transport: Transport | undefined, observed: Observed): Promise<object> {
-    const { protocol } = new URL(observed.endpoint as string);
+  async #connection(observed: Observed): Promise<object> {
+    const { protocol } = new URL(this.endpoint as string);
     const client = protocol === 'http:' ? http : https;
     this.#agent ??= Promise.resolve(protocol)
-      .then(transport?._parameters?.agentFactory)
+      .then(this.#transport?._parameters?.agentFactory)
       .catch((error) => {
         if (/dynamic import|vm-modules|VM API/i.test(messageOf(error)))
           return new client.Agent({ keepAlive: true });
@@ -126,7 +122,7 @@ export class StockExporter {
       if (!socket.connecting) return;
       // An attempt to connect holds the process whatever `unref` says, and has no timeout of its own.
       // So it starts with a short one, which leaves out the name's look-up and grows if it is too short.
-      const most = this.#delegate._timeout ?? 10_000;
+      const most = this.#exporter._delegate?._timeout ?? 10_000;
       const millis = Math.min(this.#connectMillis, most);
       const giveUp = (): void => {
         this.#connectMillis = 2 * millis;
