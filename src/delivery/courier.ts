@@ -87,8 +87,7 @@ export class Courier {
   watchSpool(): () => boolean {
     this.#checkDisk();
     this.hurry();
-    const { end } = this.spool;
-    return () => this.spool.isSettledUpTo(end);
+    return this.spool.mark().isSettled;
   }
 
   /** Sends a record that is not in the spool, and never puts it there. */
@@ -108,12 +107,11 @@ export class Courier {
    */
   flush(millis: number, { patient }: { patient: boolean }): Promise<boolean> {
     this.#checkDisk();
-    const { end } = this.spool;
+    const spooled = this.spool.mark();
     const relayed = new Set(this.#relayed.keys());
     const covers = (line: Sendable): boolean =>
-      line instanceof Line ? line.segment.base + line.start < end : relayed.has(line);
-    const isSettled = (): boolean =>
-      this.spool.isSettledUpTo(end) && ![...this.#relayed.keys()].some(covers);
+      line instanceof Line ? spooled.covers(line) : relayed.has(line);
+    const isSettled = (): boolean => spooled.isSettled() && ![...this.#relayed.keys()].some(covers);
     return new Promise((resolve) => {
       const finish = (): void => {
         cancel(deadline);

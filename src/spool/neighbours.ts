@@ -1,15 +1,21 @@
-import { lstatSync, readdirSync, rmSync } from 'node:fs';
+// Finds the segments that other processes have left in a spool's directory, and takes them over.
+import { lstatSync, openSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { AuditError, codeOf } from '../errors.js';
+import { AuditError, codeOf, type Report } from '../errors.js';
 import { isKnownDead } from '../io/owner.js';
 import { monotonicMillis } from '../io/timers.js';
 import { wallMillis } from '../io/wall-clock.js';
-import { FORMAT_VERSION, FREE, parseName, SET_ASIDE } from './file-names.js';
-import type { Header } from './format.js';
+import { FORMAT_VERSION, FREE, isSetAside, parseName, SET_ASIDE } from './file-names.js';
+import { type Header, headerLines, NO_HEADER } from './format.js';
 import { SegmentFile } from './segment-file.js';
+import { Segment } from './segment.js';
 
 /** A file's time says nothing until it is this old, since clocks may be five minutes apart. */
 const SURELY_OLD_MILLIS = 6 * 60_000;
+/** A writer confirms that its file is still its own after any write this long after the last time. */
+export const CHECK_MILLIS = 500;
+/** So a segment taken from a silent writer has stopped growing well before this. */
+const WAKE_GRACE_MILLIS = 4 * CHECK_MILLIS;
 
 interface Neighbour {
   file: SegmentFile;
@@ -29,6 +35,8 @@ export class Neighbours {
   fileCount = 0;
   /** Segments that stay with an owner who seems alive. */
   heldCount = 0;
+  /** False after a failure that may hide a segment. */
+  isComplete = true;
   /** Oldest first. */
   readonly leftovers: Leftover[] = [];
   readonly problems: AuditError[] = [];
@@ -56,8 +64,10 @@ export class Neighbours {
           if (kind === 'refusal' || isOld(lstatSync(path).mtimeMs)) rmSync(path);
         }
       } catch (error) {
-        // Otherwise another process was quicker.
-        if (codeOf(error) !== 'ENOENT') now.problems.push(cannotTake(path, error));
+        if (codeOf(error) === 'ENOENT') continue; // Another process was quicker.
+        now.problems.push(cannotTake(path, error));
+        // Lack of permission does not pass, so no flush waits for such a file.
+        if (codeOf(error) !== 'EACCES' && codeOf(error) !== 'EPERM') now.isComplete = false;
       }
     }
     return now;
@@ -80,6 +90,36 @@ export class Neighbours {
     if (header.format > FORMAT_VERSION) this.problems.push(tooNew(file.path));
     else this.leftovers.push({ ...seen, header, writerMayWake: mayWake });
   }
+}
+
+/** If another process was quicker, it returns nothing or throws ENOENT. A throw takes nothing. */
+export function takeOver(
+  { file: found, header, writerMayWake }: Leftover,
+  { owner, report }: { owner: string; report: Report },
+  { holdOpen }: { holdOpen: boolean },
+): Segment | undefined {
+  const file = new SegmentFile(found.directory, found.id, found.owner);
+  const newOwner = isSetAside(found.owner) ? `${owner}-${SET_ASIDE}` : owner;
+  file.measure();
+  const cursor = file.readCursor();
+  const head = Buffer.from(headerLines(header));
+  // A header that is not as it was written reads as lines with no record.
+  const start = cursor || (file.read(0, head.length).equals(head) ? head.length : 0);
+  try {
+    if (holdOpen) file.fd = openSync(file.path, 'r');
+    // Touched first, or the next process would find it silent under its new name too.
+    if (!file.touch() || !file.passTo(newOwner)) return undefined;
+  } finally {
+    if (file.owner !== newOwner) file.close();
+  }
+  const segment = new Segment(file, header, start, report);
+  if (writerMayWake) segment.finalAt = monotonicMillis() + WAKE_GRACE_MILLIS;
+  if (cursor === undefined)
+    segment.reportDamage('has lost its cursor', 'All of it is sent, so expect duplicates.');
+  // An empty file is a writer that died before its first byte.
+  if (header === NO_HEADER && file.size > 0)
+    segment.reportDamage('has no header', 'It is sent as the service "unknown_service".');
+  return segment;
 }
 
 export function cannotTake(path: string, cause: unknown): AuditError {

@@ -6,6 +6,7 @@ import { NEWLINE } from '../io/byte-codes.js';
 import { isInPlace, readAt } from '../io/open-file.js';
 import { wallMillis } from '../io/wall-clock.js';
 import { isObject } from '../options.js';
+import { prepareDirectory } from './directory.js';
 import { type Companion, newSegmentId } from './file-names.js';
 import { type Header, NO_HEADER, parseLine } from './format.js';
 
@@ -39,6 +40,7 @@ export class SegmentFile {
     report: Report,
     id = newSegmentId(),
   ): SegmentFile {
+    prepareDirectory(directory);
     const file = new SegmentFile(directory, id, owner);
     try {
       // The cursor comes first and goes last, so a segment without one has lost it.

@@ -6,14 +6,12 @@ import { wallMillis } from '../io/wall-clock.js';
 import { prepareDirectory } from './directory.js';
 import { createdAtOf, FREE, isSetAside, newSegmentId, SET_ASIDE } from './file-names.js';
 import { type Header, headerLines, recordLine } from './format.js';
-import { cannotTake, type Leftover, Neighbours } from './neighbours.js';
+import { cannotTake, type Leftover, Neighbours, takeOver } from './neighbours.js';
 import { SegmentFile } from './segment-file.js';
 import { type Line, Segment } from './segment.js';
-import { takeOver } from './takeover.js';
 
 /** The most files that are held open, and that one reading takes over. */
 export const FEW_FILES = 64;
-const DENIED: unknown[] = ['EACCES', 'EPERM'];
 const CHECK_DISK = 'Check its disk and its permissions.';
 
 type Source = Segment | Leftover;
@@ -40,7 +38,6 @@ export class Spool {
   readonly #reportOnce: Report;
   /** Each is taken only when its turn comes, since there may be thousands. */
   #leftovers: Leftover[] = [];
-  #isFullySeen = false;
 
   constructor(options: SpoolOptions) {
     this.#options = options;
@@ -60,11 +57,6 @@ export class Spool {
     return this.#waiting().reduce((sum, { backlogBytes }) => sum + backlogBytes, left);
   }
 
-  /** Where the backlog ends, among all the bytes that this process wrote. */
-  get end(): number {
-    return Math.max(0, ...this.#waiting().map(({ base, file }) => base + file.size));
-  }
-
   /** When the oldest record of the backlog was written, or a little earlier. */
   get oldestMillis(): number {
     const left = this.#leftovers.slice(0, 1).map(({ file }) => createdAtOf(file.id));
@@ -76,23 +68,22 @@ export class Spool {
   checkDisk(): void {
     for (const segment of this.segments) this.#tidy(segment);
     const wasRead = this.#attempt('could not be read', () => this.#scan());
-    const { problems } = this.neighbours;
+    if (!wasRead) this.neighbours.isComplete = false;
     this.#leftovers = wasRead ? this.#ours({ setAside: false }) : [];
-    // Lack of permission does not pass, so no flush waits for such a file.
-    this.#isFullySeen =
-      wasRead && problems.every(({ cause }) => !cause || DENIED.includes(codeOf(cause)));
-    for (const problem of problems) this.#reportOnce(problem);
+    for (const problem of this.neighbours.problems) this.#reportOnce(problem);
   }
 
   /** Writes the segment again if it went missing. Returns false if that or the check failed. */
   check(segment: Segment): boolean {
-    return this.#attempt('has lost a file and could not write it again', () => {
-      if (!segment.file.touch()) return this.#recover(segment);
-      if (!segment.file.measure()) return;
-      segment.rewind(0);
-      segment.finalAt = 0;
-      const remedy = 'What is left of it is sent again. Look for gaps in audit.sequence.';
-      segment.reportDamage('was cut short from outside', remedy);
+    return !!this.#attempt('has lost a file and could not write it again', () => {
+      if (!segment.file.touch()) this.#recover(segment);
+      else if (segment.file.measure()) {
+        segment.rewind(0);
+        segment.finalAt = 0;
+        const remedy = 'What is left of it is sent again. Look for gaps in audit.sequence.';
+        segment.reportDamage('was cut short from outside', remedy);
+      }
+      return true;
     });
   }
 
@@ -111,7 +102,10 @@ export class Spool {
   sample(position: number): Line | undefined {
     const unread = this.#unread(this.#leftovers);
     const index = Math.min(Math.floor(position * unread.length), unread.length - 1);
-    return this.#readFrom(unread[index], (each) => each.sample(position * unread.length - index));
+    const source = unread[index];
+    return (
+      source && this.#readFrom(source, (from) => from.sample(position * unread.length - index))
+    );
   }
 
   /** Takes each record that is set aside in turn. It must be settled, or set aside again. */
@@ -134,31 +128,14 @@ export class Spool {
   /** Moves a line to a file of its own, even in a full spool, so that its segment can go. Returns the line to use from now on. */
   isolate(line: Line): Line {
     if (this.#isAlone(line)) return line;
-    const { header, base } = line.segment;
-    this.#attempt('could not move a refused record', () => {
-      const head = Buffer.from(headerLines(header));
-      const content = [head, ...line.records().map((each) => Buffer.from(recordLine(each)))];
-      const file = SegmentFile.create(this, content, this.report);
-      const segment = new Segment(file, header, head.length, this.report);
-      const [moved = line] = segment.read();
-      file.writer?.syncNow();
-      file.close();
-      if (file.writer?.syncFailed) return file.delete(); // That was reported.
-      segment.base = base + line.start - head.length;
-      this.segments.add(segment);
-      this.usedBytes += file.size;
-      this.settle([line]);
-      line = moved;
-    });
-    return line;
+    return this.#attempt('could not move a refused record', () => this.#move(line)) ?? line;
   }
 
   /** Takes a line that is isolated out of the backlog. Says whether it could. */
   setAside(line: Line): boolean {
     const { file } = line.segment;
-    if (this.#isAlone(line))
-      this.#attempt('could not set a record aside', () => file.passTo(SET_ASIDE));
-    if (file.owner !== SET_ASIDE) return false;
+    const pass = (): boolean => this.#isAlone(line) && file.passTo(SET_ASIDE);
+    if (!this.#attempt('could not set a record aside', pass)) return false;
     file.close();
     return this.segments.delete(line.segment);
   }
@@ -174,10 +151,15 @@ export class Spool {
     }
   }
 
-  /** Whether all that others have left is settled, and all that this process wrote before `end`. */
-  isSettledUpTo(end: number): boolean {
+  /** Marks all that others have left, and all that this process has written so far. */
+  mark(): { covers(line: Line): boolean; isSettled(): boolean } {
+    const end = Math.max(0, ...this.#waiting().map(({ base, file }) => base + file.size));
     const isOwed = ({ base, cursor }: Segment): boolean => base + cursor < end;
-    return this.#isFullySeen && this.#leftovers.length === 0 && !this.#waiting().some(isOwed);
+    const isAllTaken = (): boolean => this.neighbours.isComplete && this.#leftovers.length === 0;
+    return {
+      covers: ({ segment, start }) => segment.base + start < end,
+      isSettled: () => isAllTaken() && !this.#waiting().some(isOwed),
+    };
   }
 
   /** Syncs what is left and hands it to whichever process comes next. */
@@ -192,11 +174,12 @@ export class Spool {
     this.segments.clear();
   }
 
-  #scan(): void {
+  #scan(): Neighbours {
     prepareDirectory(this.directory);
     this.neighbours = this.neighbours.scan(this.directory, this.owner, this.#options.silenceMillis);
     this.usedBytes = this.neighbours.bytes;
     for (const { file } of this.segments) this.usedBytes += file.size;
+    return this.neighbours;
   }
 
   #waiting(): Segment[] {
@@ -216,14 +199,9 @@ export class Spool {
     return [...taken, ...leftovers, ...unread.filter(({ base }) => base > -Infinity)];
   }
 
-  #readFrom<Result>(
-    source: Source | undefined,
-    read: (from: Segment) => Result,
-  ): Result | undefined {
-    const segment = source instanceof Segment ? source : source && this.#take(source);
-    let result: Result | undefined;
-    if (segment) this.#attempt('has a file that could not be read', () => (result = read(segment)));
-    return result;
+  #readFrom<Result>(source: Source, read: (from: Segment) => Result): Result | undefined {
+    const segment = source instanceof Segment ? source : this.#take(source);
+    return segment && this.#attempt('has a file that could not be read', () => read(segment));
   }
 
   /** After a failure, the next scan finds the file again. */
@@ -235,10 +213,26 @@ export class Spool {
       return segment;
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return undefined; // Another process was quicker.
-      this.#isFullySeen = false;
+      this.neighbours.isComplete = false;
       this.#reportOnce(cannotTake(leftover.file.path, error));
       return undefined;
     }
+  }
+
+  #move(line: Line): Line | undefined {
+    const { header, base } = line.segment;
+    const head = Buffer.from(headerLines(header));
+    const content = [head, ...line.records().map((each) => Buffer.from(recordLine(each)))];
+    const file = SegmentFile.create(this, content, this.report);
+    file.writer?.syncNow();
+    file.close();
+    if (file.writer?.syncFailed) return void file.delete(); // That was reported.
+    const segment = new Segment(file, header, head.length, this.report);
+    segment.base = base + line.start - head.length;
+    this.segments.add(segment);
+    this.usedBytes += file.size;
+    this.settle([line]);
+    return segment.read().next().value;
   }
 
   #isAlone({ segment, size }: Line): boolean {
@@ -256,7 +250,6 @@ export class Spool {
     } else {
       const { finalAt } = segment;
       segment.finalAt = 0; // If this fails, a record added to the lost file would die with the process.
-      prepareDirectory(this.directory);
       const id = newSegmentId(createdAtOf(lost.id));
       segment.file = SegmentFile.create(lost, piecesOf(lost.fd, 0, lost.size), this.report, id);
       lost.close();
@@ -276,14 +269,13 @@ export class Spool {
     return false;
   }
 
-  #attempt(failure: string, work: () => unknown): boolean {
+  #attempt<Result>(failure: string, work: () => Result): Result | undefined {
     try {
-      work();
-      return true;
+      return work();
     } catch (error) {
       const problem = `The spool ${this.directory} ${failure}`;
       this.report(new AuditError('SPOOL_FAILED', problem, CHECK_DISK, error));
-      return false;
+      return undefined;
     }
   }
 }

@@ -3,13 +3,12 @@ import { isDiskFull } from '../io/directory.js';
 import { wallMillis } from '../io/wall-clock.js';
 import type { AuditRecord } from '../record/types.js';
 import { Capacity } from './capacity.js';
-import { prepareDirectory } from './directory.js';
 import { FREE } from './file-names.js';
 import { headerLines, headerOf, recordLine } from './format.js';
+import { CHECK_MILLIS } from './neighbours.js';
 import { SegmentFile } from './segment-file.js';
 import { Segment } from './segment.js';
 import { FEW_FILES, type Spool } from './spool.js';
-import { CHECK_MILLIS } from './takeover.js';
 
 const MAX_SEGMENT_BYTES = 16 * 1024 * 1024;
 /** A delivered segment is kept this long for further records, and then leaves the disk. */
@@ -125,7 +124,6 @@ export class SpoolWriter {
     if (wasWriting || Math.abs(wallMillis() - this.#checkedAt) >= CHECK_MILLIS) this.#catchUp();
     if (!this.capacity.admits(bytes + Buffer.byteLength(text))) throw this.capacity.fullError();
     if (this.#closed || spool.segments.size >= FEW_FILES) this.#latest?.file.close();
-    prepareDirectory(spool.directory);
     const file = SegmentFile.create(spool, [text], spool.report);
     spool.usedBytes += file.size;
     // `onError` may have logged, and so started a segment, during the scan.
