@@ -67,7 +67,7 @@ export class Policy<Line extends { readonly size: number }> {
   readonly #owesAllSetAside: boolean;
   readonly #pace = new Pace();
   /** Apart, so that records which are known to be refused never delay the others. */
-  readonly #setAsidePace = new Pace();
+  #setAsidePace = new Pace();
   #fresh: Line[] = [];
   #parts: Batch<Line>[] = [];
   readonly #suspects: Required<Batch<Line>>[] = [];
@@ -93,7 +93,6 @@ export class Policy<Line extends { readonly size: number }> {
     this.#concurrency = concurrency;
     this.#nextRoundAt = setAsideTries === 'never' ? Infinity : -Infinity;
     this.#owesAllSetAside = setAsideTries === 'now';
-    if (this.#owesAllSetAside) this.#setAsidePace.allowance = Infinity;
   }
 
   /** Whether a record that is set aside is in flight, or all were asked for and some are left. */
@@ -217,11 +216,13 @@ export class Policy<Line extends { readonly size: number }> {
 
   /** For a record that was set aside and is refused again. If it cannot go back, it is judged anew. */
   #putBack(line: Line, { kind }: Refusal, outcome: Outcome): boolean {
-    this.#setAsidePace.refused(outcome, kind !== 'unavailable');
+    // Only when all were asked for, or slow refusals would draw out every shutdown.
+    const isProgress = this.#owesAllSetAside && kind !== 'unavailable';
+    if (isProgress) this.#setAsidePace = new Pace();
+    else this.#setAsidePace.refused(outcome, kind !== 'unavailable');
     if (this.#pace.waits > 0) this.#pace.refused(outcome, false);
     if (!this.#store.setAside(line)) this.add(line);
-    // Only when all were asked for, or slow refusals would draw out every shutdown.
-    return this.#owesAllSetAside && kind !== 'unavailable';
+    return isProgress;
   }
 
   #freshBatch(now: number, isUrgent: boolean): Batch<Line> | undefined {

@@ -17,11 +17,12 @@ function randomOf(seed) {
 
 /**
  * Runs until the fake clock reaches `until`. A line is there to be read from its time `at`.
- * `refuses(lines, bytes, now)` gives the kind of refusal, or nothing.
+ * `refuses(lines, bytes, now)` gives the kind of refusal, or nothing. `retryNow` holds lines that
+ * are set aside already, and are all asked for.
  */
-function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = false }) {
+function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = false, retryNow }) {
   Math.random = randomOf(seed).random; // The jitter. Each test file has a process of its own.
-  const [requests, setAside] = [[], new Set()];
+  const [requests, setAside] = [[], new Set(retryNow)];
   let [now, unread, inFlight] = [0, [...lines], []];
   const written = () =>
     (unread = unread.filter((line) => !line.acceptedAt)).filter(({ at = 0 }) => at <= now);
@@ -41,7 +42,7 @@ function simulate({ lines, refuses, seed, until, latency = () => 5, isUrgent = f
     isolate: (line) => ((line.wasMoved = true), line),
     setAside: (line) => ((line.wasSetAside = true), setAside.add(line), true),
   };
-  const policy = new Policy(store, Infinity, 'hourly');
+  const policy = new Policy(store, Infinity, retryNow ? 'now' : 'hourly');
 
   for (let steps = 0; now < until; steps++) {
     if (steps > 200_000) throw new Error(`Seed ${seed} does not end`);
@@ -291,6 +292,21 @@ test('a record that was set aside arrives within an hour of the receiver changin
   const { requests } = simulate({ lines, refuses, seed: 1, until: 6.2 * HOUR });
   expect(lines[3]).toMatchObject({ wasSetAside: true, acceptedAt: expect.any(Number) });
   expect(requests.filter(({ at }) => at > MINUTE)).toHaveLength(6);
+});
+
+test('when all that is set aside is asked for, only an unavailable receiver causes a wait', () => {
+  const retryNow = linesOf(500, (index) => ({ bad: index % 50 ? 'refused' : 'unavailable' }));
+  const { requests } = simulate({
+    lines: [],
+    retryNow,
+    refuses: kindOfBad,
+    seed: 1,
+    until: HOUR,
+    isUrgent: true,
+  });
+  const waitedAfter = requests.filter(({ endsAt }, index) => requests[index + 1]?.at > endsAt);
+  expect(requests).toHaveLength(500);
+  expect(waitedAfter.map(({ kind }) => kind)).toEqual(Array(10).fill('unavailable'));
 });
 
 test('a receiver that serves one request at a time, slowly, is not sent more than it can answer in time', () => {
