@@ -224,15 +224,16 @@ export class Spool {
     const head = Buffer.from(headerLines(header));
     const content = [head, ...line.records().map((each) => Buffer.from(recordLine(each)))];
     const file = SegmentFile.create(this, content, this.report);
+    const segment = new Segment(file, header, head.length, this.report);
+    const [moved] = segment.read(); // While it is open, and before the old line is given up.
     file.writer?.syncNow();
     file.close();
     if (file.writer?.syncFailed) return void file.delete(); // That was reported.
-    const segment = new Segment(file, header, head.length, this.report);
     segment.base = base + line.start - head.length;
     this.segments.add(segment);
     this.usedBytes += file.size;
     this.settle([line]);
-    return segment.read().next().value;
+    return moved;
   }
 
   #isAlone({ segment, size }: Line): boolean {
