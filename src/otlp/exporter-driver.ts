@@ -45,7 +45,7 @@ export class ExporterDriver {
   /** The URL or gRPC address of a stock exporter of any version. */
   readonly endpoint: string | undefined;
   readonly concurrency: number = 1;
-  readonly #exporter: Stock;
+  readonly exporter: Stock;
   /** Only if its insides are as this file expects. */
   readonly #transport: Transport | undefined;
   readonly #isJson: boolean = false;
@@ -53,7 +53,7 @@ export class ExporterDriver {
   #connectMillis = FIRST_CONNECT_MILLIS;
 
   constructor(exporter: Stock) {
-    this.#exporter = exporter;
+    this.exporter = exporter;
     const { _transport: outer, _serializer, _promiseQueue } = exporter._delegate ?? {};
     const { url, address, agentFactory } = (outer?._transport ?? outer)?._parameters ?? {};
     this.endpoint = url ?? (address && `grpc://${address}`);
@@ -67,25 +67,25 @@ export class ExporterDriver {
   /** Whether it sends JSON, with no code before it that may want the records. */
   get takesJsonBody(): boolean {
     if (!this.#isJson) return false;
-    const base = Object.getPrototypeOf(Object.getPrototypeOf(this.#exporter));
-    return base?.constructor.name === 'OTLPExporterBase' && this.#exporter.export === base.export;
+    const base = Object.getPrototypeOf(Object.getPrototypeOf(this.exporter));
+    return base?.constructor.name === 'OTLPExporterBase' && this.exporter.export === base.export;
   }
 
   /** Sends `body` if there is one. The exporter is unchanged afterwards, so others may share it. */
   export({ records, body }: Packed, observed: Observed, done: Done): void {
-    if (!this.#transport) return this.#exporter.export(records, done);
-    const delegate = this.#exporter._delegate as Delegate;
+    if (!this.#transport) return this.exporter.export(records, done);
+    const delegate = this.exporter._delegate as Delegate;
     const handleResponse = (answer?: Observed): unknown =>
       (observed.partialSuccess = answer?.partialSuccess);
-    this.#exporter._delegate = variantOf(delegate, {
+    this.exporter._delegate = variantOf(delegate, {
       _transport: variantOf(this.#transport, { _loadUtils: () => this.#connection(observed) }),
       _serializer: variantOf(delegate._serializer, body && { serializeRequest: () => body }),
       _responseHandler: { handleResponse },
     });
     try {
-      this.#exporter.export(records, done);
+      this.exporter.export(records, done);
     } finally {
-      this.#exporter._delegate = delegate;
+      this.exporter._delegate = delegate;
     }
   }
 
@@ -122,7 +122,7 @@ export class ExporterDriver {
       if (!socket.connecting) return;
       // An attempt to connect holds the process whatever `unref` says, and has no timeout of its own.
       // So it starts with a short one, which leaves out the name's look-up and grows if it is too short.
-      const most = this.#exporter._delegate?._timeout ?? 10_000;
+      const most = this.exporter._delegate?._timeout ?? 10_000;
       const millis = Math.min(this.#connectMillis, most);
       const giveUp = (): void => {
         this.#connectMillis = 2 * millis;

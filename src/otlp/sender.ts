@@ -20,7 +20,6 @@ export class Sender {
   readonly destination: string | undefined;
   /** How many requests it may have in flight. */
   readonly concurrency: number;
-  readonly #exporter: LogRecordExporter;
   readonly #driver: ExporterDriver;
   /** Not a Set, which would hold on to its former members until a full garbage collection. */
   readonly #inFlight: Observed[] = [];
@@ -28,7 +27,6 @@ export class Sender {
   readonly #spareBodies: ByteWriter[] = [];
 
   constructor(exporter: LogRecordExporter) {
-    this.#exporter = exporter;
     this.#driver = new ExporterDriver(exporter);
     this.destination = destinationOf(this.#driver.endpoint);
     this.concurrency = this.#driver.concurrency;
@@ -59,7 +57,7 @@ export class Sender {
     for (const { request } of this.#inFlight) request?.destroy();
     let timer: Timer | undefined;
     const late = new Promise<void>((resolve) => (timer = after(SHUTDOWN_MILLIS, resolve).ref()));
-    const done = (async () => this.#exporter.shutdown())();
+    const done = (async () => this.#driver.exporter.shutdown())();
     await Promise.race([done, late]).finally(() => cancel(timer));
     this.#spareBodies.length = 0;
   }
