@@ -101,11 +101,10 @@ export class Spool {
   /** One unread line, from 0 to 1 of the way to the newest. Unless it is settled, `read` gives it too. */
   sample(position: number): Line | undefined {
     const unread = this.#unread(this.#leftovers);
-    const index = Math.min(Math.floor(position * unread.length), unread.length - 1);
+    const at = position * unread.length;
+    const index = Math.min(Math.floor(at), unread.length - 1);
     const source = unread[index];
-    return (
-      source && this.#readFrom(source, (from) => from.sample(position * unread.length - index))
-    );
+    return source && this.#readFrom(source, (from) => from.sample(at - index));
   }
 
   /** Takes each record that is set aside in turn. It must be settled, or set aside again. */
