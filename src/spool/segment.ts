@@ -101,7 +101,7 @@ export class Segment {
   }
 
   /** Each unread line in turn. */
-  *read(): Generator<Line> {
+  *read(): Generator<Line, undefined> {
     for (const line of this.#unsettled(this.#readOffset)) {
       this.#readOffset = line.start + line.size;
       yield line;

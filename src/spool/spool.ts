@@ -224,10 +224,10 @@ export class Spool {
     const content = [head, ...line.records().map((each) => Buffer.from(recordLine(each)))];
     const file = SegmentFile.create(this, content, this.report);
     const segment = new Segment(file, header, head.length, this.report);
-    const [moved] = segment.read(); // While it is open, and before the old line is given up.
+    const moved = this.#readFrom(segment, (copy) => copy.read().next().value);
     file.writer?.syncNow();
     file.close();
-    if (file.writer?.syncFailed) return void file.delete(); // That was reported.
+    if (!moved || file.writer?.syncFailed) return void file.delete(); // Either was reported.
     segment.base = base + line.start - head.length;
     this.segments.add(segment);
     this.usedBytes += file.size;
