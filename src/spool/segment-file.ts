@@ -135,11 +135,16 @@ export class SegmentFile {
     return end === 0 || (end > 0 && this.read(end - 1, 1)[0] === NEWLINE) ? end : undefined;
   }
 
-  /** Overwrites in place at a fixed length, which needs no new space on a full disk. */
-  writeCursor(offset: number): void {
-    const text = `${JSON.stringify({ segment: this.id, offset }).padEnd(79)}\n`;
+  /** Overwrites in place, so no reader finds it empty. A cursor keeps its length, for a full disk. */
+  writeCompanion(kind: Companion, value: object): void {
+    const text = `${JSON.stringify(value).padEnd(79)}\n`;
     const flag = (fs.constants.O_WRONLY | fs.constants.O_CREAT) as never;
-    fs.writeFileSync(this.pathOf('cursor'), text, { flag, mode: 0o600 });
+    fs.writeFileSync(this.pathOf(kind), text, { flag, mode: 0o600 });
+    fs.truncateSync(this.pathOf(kind), Buffer.byteLength(text));
+  }
+
+  writeCursor(offset: number): void {
+    this.writeCompanion('cursor', { segment: this.id, offset });
   }
 
   /** Says whether the file was still there to be renamed. */

@@ -1,4 +1,3 @@
-import { writeFileSync } from 'node:fs';
 import { AuditError, codeOf, once, type Report } from '../errors.js';
 import { piecesOf } from '../io/open-file.js';
 import { newOwner } from '../io/owner.js';
@@ -141,10 +140,9 @@ export class Spool {
 
   /** Leaves the text beside the line's segment, for `status`. */
   noteRefusal({ segment }: Line, text: string): void {
-    const note = `${JSON.stringify({ time: new Date(wallMillis()).toISOString(), text })}\n`;
+    const time = new Date(wallMillis()).toISOString();
     try {
-      if (this.segments.has(segment))
-        writeFileSync(segment.file.pathOf('refusal'), note, { mode: 0o600 });
+      if (this.segments.has(segment)) segment.file.writeCompanion('refusal', { time, text });
     } catch {
       // The refusal itself is reported.
     }

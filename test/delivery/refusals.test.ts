@@ -2,16 +2,18 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { startCli, testReceiver } from '../support/harness.js';
+import { startCli, tempDirectory, testReceiver } from '../support/harness.js';
 import {
   appEnv,
   BAD,
   distinct,
   durable,
+  linesOf,
   refusingBad,
   setAside,
   sorted,
   spoolText,
+  startApp,
 } from '../support/processors.js';
 
 test('when 70% of requests draw 500 at random, every record arrives', async () => {
@@ -230,6 +232,38 @@ test('a backlog goes out in several requests at once, and one at a time through 
   };
   expect(await mostAtOnce({})).toBeGreaterThan(1);
   expect([distinct(receiver.ids()).length, await mostAtOnce({ exporter })]).toEqual([60, 1]);
+});
+
+test('the note of the last refusal can be read at any moment, and is replaced whole', async () => {
+  let message = 'a long reason '.repeat(30);
+  const receiver = await testReceiver(({ response }) => {
+    response.writeHead(400).end(JSON.stringify({ message }));
+  });
+  const directory = tempDirectory();
+  const app = startApp(
+    receiver,
+    directory,
+    `const fs = (await import('node:fs')).default;
+    const { writeFileSync } = fs;
+    // What a reader would find between the file's opening and the write.
+    fs.writeFileSync = (path, text, { flag = 'w', mode }) => {
+      const existed = fs.existsSync(path);
+      const fd = fs.openSync(path, flag, mode);
+      if (existed && path.endsWith('.refusal')) say(fs.fstatSync(fd).size > 0);
+      writeFileSync(fd, text);
+      fs.closeSync(fd);
+    };
+    (await import('node:module')).syncBuiltinESMExports();
+    audit.log(EVENT);
+    process.stdin.resume();`,
+    '{ shutdownTimeoutMillis: 1 }',
+  );
+  await expect.poll(() => receiver.requests.length).toBeGreaterThan(1);
+  message = 'short';
+  const status = async () => (await startCli(['status', directory]).ended).stdout;
+  await expect.poll(status).toMatch(/Refused .*400.*short\n/);
+  app.child.stdin.end();
+  expect(distinct(linesOf((await app.ended).stdout))).toEqual(['true']);
 });
 
 test('status shows whose records wait, for where and why, and the spool holds no credential', async () => {
