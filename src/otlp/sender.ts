@@ -12,7 +12,7 @@ import { type Done, ExporterDriver, type Observed } from './exporter-driver.js';
 const ANSWER_MILLIS = 60_000;
 const SHUTDOWN_MILLIS = 250;
 const BODY_BYTES = 512 * 1024;
-const MAX_SPARE_BODIES = 8;
+const MAX_SPARES = 8;
 
 /** Makes single attempts through an exporter. */
 export class Sender {
@@ -38,11 +38,9 @@ export class Sender {
     const memory = this.#driver.takesJsonBody && (spares.pop() ?? new ByteWriter(BODY_BYTES));
     const packed = (memory && packJson(lines, maxBytes, memory)) || packRecords(lines, maxBytes);
     if (packed.records.length === 0) return packed;
-    const onWritten = (): unknown =>
-      memory &&
-      packed.bytes < BODY_BYTES &&
-      spares.length < MAX_SPARE_BODIES &&
-      spares.push(memory);
+    const onWritten = (): void => {
+      if (memory && packed.bytes < BODY_BYTES && spares.length < MAX_SPARES) spares.push(memory);
+    };
     const observed = { endpoint: this.#driver.endpoint, onWritten };
     return { ...packed, reply: this.#export(packed, observed) };
   }

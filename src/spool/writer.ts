@@ -37,17 +37,16 @@ export class SpoolWriter {
   /** When this returns, the record is in a file that some process will send. Otherwise it throws. */
   append(record: AuditRecord): void {
     const line = recordLine(record);
-    let segment: Segment;
     try {
-      segment = this.#append(line, record.resource);
+      const segment = this.#append(line, record.resource);
+      this.capacity.warnIfNearlyFull();
+      // Set last, since `onError` may have logged a record of its own meanwhile.
+      this.#toSync = segment;
     } catch (error) {
       // Finished, so that it can be deleted to make room once it is delivered.
       this.#finishLatest();
       throw isDiskFull(error) ? this.capacity.fullError(error) : error;
     }
-    this.capacity.warnIfNearlyFull();
-    // Set last, since `onError` may have logged a record of its own meanwhile.
-    this.#toSync = segment;
   }
 
   /** Resolves when the last record is on disk, in a file that is still in the spool. */
