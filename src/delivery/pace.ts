@@ -43,12 +43,12 @@ export class Pace {
     this.waits = this.#unwaited = 0;
   }
 
-  /** `isExpected` says that the request was known to hold a doubtful record. */
-  refused({ sentAt, now }: Timing, isExpected: boolean): void {
+  /** `maySkipWait` says that the request was known to hold a doubtful record, or too many. */
+  refused({ sentAt, now }: Timing, maySkipWait: boolean): void {
     this.window = 1;
     // Requests that were in flight together fail together, which is one failure.
     if (this.waits > 0 && sentAt < this.#failedAt) return;
-    if (isExpected && this.waits === 0 && this.#unwaited++ < this.allowance) return;
+    if (maySkipWait && this.waits === 0 && this.#unwaited++ < this.allowance) return;
     this.waits++;
     this.#failedAt = now;
     // So that a fleet does not come back all at once.

@@ -85,8 +85,8 @@ export class Policy<Line extends { readonly size: number }> {
   #probeCount = 0;
   #probedSizes: number[] = [];
   #lastKind: Refusal['kind'] = 'unavailable';
-  /** The last two times that sound records were found to have been refused. An outage counts once. */
-  #mistakes = [-Infinity, -Infinity] as [number, number];
+  /** When sound records were found to have been refused: [older, newer]. An outage counts once. */
+  #wrongRefusals = [-Infinity, -Infinity] as [number, number];
 
   constructor(store: Store<Line>, concurrency: number, setAsideTries: SetAsideTries) {
     this.#store = store;
@@ -113,7 +113,7 @@ export class Policy<Line extends { readonly size: number }> {
     if (this.#inFlight >= (isSearching ? 1 : pace.window)) return Infinity;
     const at = Math.max(this.#notBefore, pace.nextAt(isUrgent));
     if (now < at) return at;
-    // In order: the control before a back-off, a probe during one, parts, then new lines and retries in turns.
+    // The control before a back-off, a probe during one, parts, a retry in its turn, new lines, any retry.
     const batch =
       (pace.isAllowanceSpent && this.#control) ||
       (pace.waits >= PROBE_AFTER && this.#probe(pace.waits - PROBE_AFTER, now, isUrgent)) ||
@@ -151,7 +151,7 @@ export class Policy<Line extends { readonly size: number }> {
     this.#acceptedAt = now;
     for (const pace of [this.#pace, this.#setAsidePace]) pace.accepted(outcome, this.#concurrency);
     if (answer.rejected === 0) this.#control = { kind: 'control', lines: lines.slice(-1) };
-    if (refusedAt > this.#mistakes[1]) this.#mistakes = [this.#mistakes[1], now];
+    if (refusedAt > this.#wrongRefusals[1]) this.#wrongRefusals = [this.#wrongRefusals[1], now];
     return kind !== 'control';
   }
 
@@ -167,7 +167,7 @@ export class Policy<Line extends { readonly size: number }> {
     const isStrike = isExpected && !wasTooMany && this.#pace.waits === 0;
     this.#pace.refused(outcome, wasTooMany || (isExpected && kind !== 'control'));
     if (kind === 'control' && isStrike) {
-      this.#mistakes = [this.#mistakes[1], now];
+      this.#wrongRefusals = [this.#wrongRefusals[1], now];
       // It may be limiting its rate, and then the strikes just before were its own doing.
       if (this.#parts[0] && refusal.kind === 'unavailable') this.#parts[0].strikes = 0;
     }
@@ -200,7 +200,7 @@ export class Policy<Line extends { readonly size: number }> {
     return true;
   }
 
-  /** For a line that was refused alone. `strike` is that refusal, if it counts. */
+  /** For a line that was refused alone. `strike` is that refusal, if it counts. Says whether it moved on. */
   #judge(batch: Batch<Line>, strike: Refusal | false, now: number): boolean {
     const { strikes = 0, refusedAt = now, wait: lastWait = 50 } = batch;
     const line = this.#store.isolate(batch.lines[0] as Line);
@@ -208,7 +208,7 @@ export class Policy<Line extends { readonly size: number }> {
     // Only an acceptance between its last two refusals shows that the record is the cause.
     const isGuilty = strike && left <= 0 && this.#acceptedAt > refusedAt;
     if (isGuilty && this.#store.setAside(line, strike)) return true;
-    // A verdict that is overdue could not be carried out or proved, and is tried ever more rarely.
+    // With enough strikes but no proof, or a move that failed, the wait grows up to an hour.
     const wait = Math.min(strike ? 2 * lastWait : lastWait, left > 0 ? 1_000 : ROUND_MILLIS);
     this.#suspects.push({ kind: 'suspect', lines: [line], strikes, refusedAt: now, wait, left });
     return batch.kind !== 'suspect';
@@ -250,7 +250,7 @@ export class Policy<Line extends { readonly size: number }> {
     return undefined;
   }
 
-  /** Looks for one record that is accepted, which tells bad records from an outage. */
+  /** Looks for one record that is accepted, which tells bad records from an outage. Every eighth is the newest. */
   #probe(turn: number, now: number, isUrgent: boolean): Batch<Line> | undefined {
     // An erratic receiver takes a whole batch as readily as one record.
     if (this.#isErratic(now) && Math.random() < 0.5) return undefined;
@@ -264,12 +264,12 @@ export class Policy<Line extends { readonly size: number }> {
     const held = this.#parts.flatMap(({ lines }) => lines).concat(this.#fresh);
     const position = turn % 8 === 0 ? 1 : (++this.#probeCount * GOLDEN_RATIO) % 1;
     let line = held[Math.round(position * (held.length - 1))];
-    // Bad records tend to be alike, so the first odd turns take the size that is least like those tried.
-    const oddness = ({ size }: Line): number =>
+    // Even turns sample the store. Early odd ones take the size least like those tried, as bad records are alike.
+    const novelty = ({ size }: Line): number =>
       Math.min(...this.#probedSizes.map((tried) => Math.abs(size - tried)));
     if (turn % 2 === 0) line = this.#store.sample(position) ?? line;
     else if (line && turn < 32)
-      line = held.reduce((a, b) => (oddness(b) > oddness(a) ? b : a), line);
+      line = held.reduce((a, b) => (novelty(b) > novelty(a) ? b : a), line);
     if (line) this.#probedSizes = [...this.#probedSizes.slice(-32), line.size];
     return line && { kind: 'probe', lines: [line] };
   }
@@ -281,7 +281,7 @@ export class Policy<Line extends { readonly size: number }> {
   }
 
   #isErratic(now: number): boolean {
-    return now - this.#mistakes[0] < ERRATIC_MILLIS;
+    return now - this.#wrongRefusals[0] < ERRATIC_MILLIS;
   }
 
   #setAsideAt(isUrgent: boolean): number {
