@@ -20,6 +20,7 @@ import type { SdkExporter } from '../sdk/types.js';
 import { prepareDirectory, spoolDirectory } from '../spool/directory.js';
 import { SpoolWriter } from '../spool/writer.js';
 import { AuditExporter, HOST, SYNC, WRITE } from './audit-exporter.js';
+import { type Figure, INSTRUMENTS } from './durable-metrics.js';
 import { Metrics } from './metrics.js';
 import { naturalEnd } from './natural-end.js';
 import { DELIVERY, type Delivery, type Fate, RELAY, type Relaying } from './relay.js';
@@ -38,37 +39,6 @@ export interface DurableAuditExporterOptions {
 }
 
 const SILENCE_MILLIS = 30_000;
-
-const INSTRUMENTS = {
-  written: ['counter', 'records.written', '{record}', 'Records written to the spool'],
-  delivered: ['counter', 'records.delivered', '{record}', 'Records that the receiver accepted'],
-  missed: [
-    'counter',
-    'records.missed',
-    '{record}',
-    'Records that could not be spooled, or that a partial success rejected',
-  ],
-  setAside: [
-    'counter',
-    'records.set_aside',
-    '{record}',
-    'Records set aside after repeated refusals',
-  ],
-  backlogBytes: [
-    'gauge',
-    'backlog.size',
-    'By',
-    'Spooled bytes that this process has yet to deliver',
-  ],
-  oldestSeconds: [
-    'gauge',
-    'backlog.oldest_age',
-    's',
-    'Age of the oldest record that is not yet delivered',
-  ],
-} as const;
-
-type Figure = keyof typeof INSTRUMENTS;
 
 /**
  * Writes each record to a spool on disk, and sends it from there until it is accepted. What a
