@@ -4,9 +4,9 @@ import { after, cancel, type Timer } from '../io/timers.js';
 import { untraced } from '../sdk/globals.js';
 import { type Answer, answerOfFailure, answerOfSuccess } from './answer.js';
 import { destinationOf } from './endpoint.js';
+import { type Done, ExporterDriver, type Observed } from './exporter-driver.js';
 import { packJson } from './json-body.js';
 import { type Packed, packRecords, type Sendable } from './records.js';
-import { type Done, ExporterDriver, type Observed } from './exporter-driver.js';
 
 /** For an exporter that never calls back. */
 const ANSWER_MILLIS = 60_000;

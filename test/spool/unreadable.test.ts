@@ -1,14 +1,14 @@
 import { expect, test } from 'vitest';
-import { startScript, tempDirectory, testReceiver } from '../support/harness.js';
+import { tempDirectory, testReceiver } from '../support/harness.js';
 import {
-  appEnv,
+  BAD,
   distinct,
-  EVENT,
   linesOf,
   refusingBad,
   setAside,
   sorted,
   spoolFiles,
+  startApp,
 } from '../support/processors.js';
 
 /** Runs `body` and a flush, with each read of a spool file failing for which `fails(text, count)` holds. */
@@ -17,7 +17,6 @@ async function withFailingReads(fails, body) {
   const source = `
     import fs from 'node:fs';
     import { syncBuiltinESMExports } from 'node:module';
-    const { AuditLogRecordProcessor } = await import('otel-audit');
     const { readSync, openSync, close, closeSync } = fs;
     const open = new Set();
     let [reads, failures] = [0, 0];
@@ -35,16 +34,12 @@ async function withFailingReads(fails, body) {
       throw Object.assign(new Error('i/o error'), { code: 'EIO' });
     };
     syncBuiltinESMExports();
-    const processor = new AuditLogRecordProcessor({ onError() {} });
-    const audit = processor.getLogger('app');
-    const EVENT = ${JSON.stringify(EVENT)};
-    const logMany = (count) => { for (let i = 0; i < count; i++) console.log(audit.log(EVENT)); };
     ${body}
     await processor.forceFlush();
     await processor.shutdown();
-    process.once('exit', () => console.error(JSON.stringify({ failures, open: open.size })));`;
-  const { stdout, stderr } = await startScript(source, { env: appEnv(receiver, directory) }).ended;
-  return { ...JSON.parse(stderr), ids: linesOf(stdout), receiver, directory };
+    process.once('exit', () => say(JSON.stringify({ failures, open: open.size })));`;
+  const ids = linesOf((await startApp(receiver, directory, source).ended).stdout);
+  return { ...JSON.parse(ids.pop()), ids, receiver, directory };
 }
 
 // The first read finds where the lines end, and the second fetches their bytes for a request.
@@ -60,7 +55,7 @@ test.each([1, 2, 5, 8])('read number %i fails, and every record still arrives', 
 test('the copy of a refused record cannot be read at first, and no file stays open', async () => {
   const { failures, open, ids, receiver, directory } = await withFailingReads(
     `(text) => failures === 0 && text.includes('"bad"') && text.split('auditId').length === 2`,
-    'logMany(2); audit.log({ ...EVENT, context: { bad: true } }); logMany(2);',
+    `logMany(2); audit.log({ ...EVENT, ...${JSON.stringify(BAD)} }); logMany(2);`,
   );
   expect([failures, open, distinct(receiver.ids())]).toEqual([1, 0, sorted(ids)]);
   expect(setAside(directory)).toHaveLength(1);
